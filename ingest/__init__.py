@@ -1,0 +1,1 @@
+"""Getting logger data into a site."""

@@ -1,0 +1,28 @@
+"""Fatigue damage and reliability of viaducts from measured strain.
+
+The names in `__all__` are the public interface. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use: the numerical stack takes seconds to import.
+_HOMES = {
+    "ShmError": "shm.errors",
+    "count_cycles": "shm.signals.rainflow",
+    "fit_load_model": "shm.loads.model",
+    "open_site": "shm.site.folder",
+}
+__all__ = ["ShmError", "count_cycles", "fit_load_model", "open_site"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shm' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from shm.cli.main import main
+
+main()

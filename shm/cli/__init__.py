@@ -1,0 +1,1 @@
+"""The `shm` command. Heavy imports stay inside the commands, so that help is instant."""

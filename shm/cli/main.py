@@ -1,0 +1,50 @@
+"""The entry point: gathers the commands and turns refusals into one message."""
+
+import os
+import sys
+from importlib.metadata import entry_points
+from typing import Annotated
+
+import typer
+
+from shm import __version__
+from shm.cli.output import print_error
+from shm.errors import ShmError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"viaduct-shm {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Fatigue damage and reliability of viaducts from measured strain."""
+
+
+def build_app() -> typer.Typer:
+    """Every command: each `shm.commands` entry point is a function that adds its own."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for entry in entry_points(group="shm.commands"):
+        entry.load()(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # Our matrices are tiny and Dask brings the threads: a BLAS pool would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(arguments, prog_name="shm")
+    except ShmError as error:
+        print_error(str(error))
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print_error(f"{place}{error.strerror or error}")
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""S-N curves and Miner damage."""

@@ -1,0 +1,1 @@
+"""Windows, range distributions and seasonal load models."""

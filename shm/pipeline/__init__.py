@@ -1,0 +1,1 @@
+"""The jobs that join the store and the numerics."""

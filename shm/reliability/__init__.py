@@ -1,0 +1,1 @@
+"""Random variables, the fatigue limit state and its solvers."""

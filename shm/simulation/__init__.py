@@ -1,0 +1,1 @@
+"""Simulated traffic, temperature and strain, with known truth."""

@@ -1,0 +1,1 @@
+"""The site folder and its `site.toml`."""
