@@ -1,0 +1,76 @@
+"""SQLite files that carry a format version, and their transactions."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from shm.errors import ShmError
+
+FORMAT_VERSION = 1
+
+
+class Database:
+    """One SQLite file in WAL mode, with a connection for each thread."""
+
+    def __init__(self, path: Path, schema: str, *, durable: bool) -> None:
+        self.path = path
+        self._schema = schema
+        self._durable = durable
+        self._local = threading.local()
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        """A snapshot: commits by others stay unseen until it ends."""
+        with self._transaction("BEGIN") as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        with self._transaction("BEGIN IMMEDIATE") as connection:
+            yield connection
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
+        try:
+            connection = self._connection()
+            if connection.in_transaction:
+                yield connection
+                return
+            connection.execute(begin)
+            try:
+                yield connection
+                connection.commit()
+            finally:
+                connection.rollback()
+        except sqlite3.DatabaseError as error:
+            raise StoreError(
+                f"{self.path}: {error}. Check the free space and the permissions of its folder; "
+                "if the file is damaged, restore it from a backup."
+            ) from error
+
+    def _connection(self) -> sqlite3.Connection:
+        if not hasattr(self._local, "connection"):
+            connection = sqlite3.connect(self.path, timeout=60, isolation_level=None)
+            connection.execute(f"PRAGMA synchronous={'FULL' if self._durable else 'NORMAL'}")
+            self._check_format(connection)
+            self._local.connection = connection
+        return self._local.connection
+
+    def _check_format(self, connection: sqlite3.Connection) -> None:
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if version == 0:
+            connection.execute("PRAGMA journal_mode=WAL")
+            connection.executescript(
+                f"BEGIN IMMEDIATE; {self._schema}; PRAGMA user_version={FORMAT_VERSION}; COMMIT"
+            )
+        elif version > FORMAT_VERSION:
+            raise StoreError(
+                f"{self.path} has format {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade viaduct-shm to open it."
+            )
+
+
+class StoreError(ShmError):
+    """The store could not be read or written: no fault of the data on their way in."""
