@@ -1,0 +1,1 @@
+"""Text tables as people save them: `find_layout` reads the head, `read_batches` the rows."""
