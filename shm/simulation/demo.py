@@ -1,0 +1,22 @@
+"""The fatigue details of the demonstration viaduct."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DemoDetail:
+    """A detail at one of the default gauges; `curve` is an S-N curve's ID."""
+
+    name: str
+    channel: str
+    curve: str
+    modulus_gpa: float
+    stress_factor: float
+
+
+# The stress factors suit the default traffic on a viaduct opened in 1975 for 100 years.
+DEMO_DETAILS = (
+    DemoDetail("midspan-cover-plate", "SG1", "ec3:50", 210.0, 1.0),
+    DemoDetail("support-stiffener", "SG2", "ec3:71", 210.0, 1.5),
+    DemoDetail("slab-rebar", "SG3", "ec2:straight", 205.0, 2.0),
+)
