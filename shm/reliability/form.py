@@ -14,7 +14,7 @@ from shm.reliability.scatter import Floats
 _TRIALS = np.sinh(np.linspace(0, 8, 4001))
 _FAN = 4
 _ZOOM = np.linspace(0, 1, 5)
-_ZOOMS = 13
+_ZOOMS = 12
 
 
 def form_beta(state: LimitState, exposure: Floats) -> tuple[Floats, NDArray[np.bool_]]:

@@ -10,7 +10,7 @@ from shm.reliability.scatter import Floats
 
 # The cells reach far enough for a β up to this size.
 TRUSTED_BETA = 8.0
-_CELLS = 1000
+_CELLS = 500
 _LARGEST_JUMPS = 200
 
 
@@ -30,7 +30,7 @@ def _cells(state: LimitState) -> tuple[Floats, Floats]:
         return np.array([stress.centre]), np.ones(1)
     # The less L scatters, the more sharply failure sets in along W.
     sharpness = max(log_damage.slopes) * stress.std / max(state.life.std, 1e-9)
-    cells = _CELLS * min(math.ceil(sharpness / 20), 20)
+    cells = _CELLS * min(math.ceil(sharpness / 6), 40)
     edges = stress.centre + stress.std * 3 * np.sinh(np.linspace(-3, 3, cells + 1))
     jumps = log_damage.jumps[(edges[0] < log_damage.jumps) & (log_damage.jumps < edges[-1])]
     heights = log_damage(jumps) - log_damage(np.nextafter(jumps, -np.inf))

@@ -1,6 +1,6 @@
 """Cumulative and annual reliability over a service life."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,7 +15,10 @@ from shm.reliability.limit_state import limit_state
 from shm.reliability.model import FatigueModel
 from shm.reliability.scatter import Floats
 
+AnnualMethod = Literal["form", "integration", "without cut-off"]
+
 _FORM_TOLERANCE = 0.05
+_MOST_CUTOFF_CREDIT = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,14 @@ class ReliabilityCurve:
     `beta_cumulative` is FORM's index of failure by the year's end, and `beta_annual` the index of
     failure within the year, given survival to its start. +inf means that failure is impossible.
     Where `converged` is false, a design point behind the year's values was not found.
-    `annual_method` is "integration" if FORM's annual index proved inaccurate and was replaced.
+    `annual_method` is "integration" if FORM's annual index proved inaccurate and was replaced,
+    and "without cut-off" if the cut-off was given no credit once failure was more likely than not.
     """
 
     beta_cumulative: Floats
     beta_annual: Floats
     converged: NDArray[np.bool_]
-    annual_method: Literal["form", "integration"] = "form"
+    annual_method: AnnualMethod
 
     def first_below(self, target: float) -> int | None:
         """The index of the first year whose annual β is under the target, if there is one."""
@@ -55,17 +59,34 @@ def reliability_curve(
     state = limit_state(curve, model, ranges_mpa, counts)
     beta, found = form_beta(state, borne)
     annual, converged = annual_beta(beta), found[1:] & found[:-1]
-    if state.stress.std and state.life.std and (np.abs(beta) < TRUSTED_BETA).any():
-        # FORM sees one point of a bent limit state. While that point rests on a corner, its β
-        # can stand still from year to year, which would read as no risk at all.
+    method: AnnualMethod = "form"
+    if not (state.stress.std and state.life.std):
+        return ReliabilityCurve(beta[1:], annual, converged, method)
+
+    # FORM sees one point of a bent limit state. While that point rests on a corner, its β stands
+    # still from year to year, which would read as no risk at all.
+    if (np.abs(beta) < TRUSTED_BETA).any():
         exact = integrated_beta(state, borne)
-        exact_annual = annual_beta(exact)
         trusted = np.abs(exact[1:]) < TRUSTED_BETA
-        ours, theirs = (np.minimum(b[trusted], TRUSTED_BETA) for b in (annual, exact_annual))
+        exact_annual = np.where(trusted, annual_beta(exact), annual)
+        ours, theirs = np.clip([annual, exact_annual], -TRUSTED_BETA, TRUSTED_BETA)
         if (np.abs(ours - theirs) > _FORM_TOLERANCE).any():
-            annual = np.where(trusted, exact_annual, annual)
-            return ReliabilityCurve(beta[1:], annual, converged, "integration")
-    return ReliabilityCurve(beta[1:], annual, converged)
+            annual, method = exact_annual, "integration"
+
+    # Under a crushing load, the few details that survive are those whose cut-off lies above it.
+    # They are safe for ever, which must not make a probably failed detail look safe.
+    if curve.cutoff_mpa and (likely_failed := beta[1:] < 0).any():
+        uncut = limit_state(replace(curve, cutoff_mpa=None), model, ranges_mpa, counts)
+        uncut_beta, uncut_found = form_beta(uncut, borne)
+        bound = np.where(likely_failed, annual_beta(uncut_beta), np.inf)
+        if (annual > bound + _MOST_CUTOFF_CREDIT).any():
+            annual, method = np.minimum(annual, bound), "without cut-off"
+            converged &= uncut_found[1:] & uncut_found[:-1]
+
+    # A risk too small for either method to resolve is not zero: give its bound.
+    unresolved = np.isposinf(annual) & (np.diff(borne) > 0)
+    annual = np.where(unresolved, np.maximum(beta[1:], TRUSTED_BETA), annual)
+    return ReliabilityCurve(beta[1:], annual, converged, method)
 
 
 def annual_beta(beta_cumulative: Floats) -> Floats:

@@ -4,19 +4,12 @@ A sample's arithmetic depends on its index within its hour alone, never on where
 starts. That makes records equal to the bit however they are cut, so fastmath must stay off.
 """
 
-from functools import cache
-from statistics import NormalDist
-
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-
-@cache
-def normal_quantiles() -> NDArray[np.float32]:
-    """65,536 equally likely standard normal values, to be picked by 16 random bits."""
-    quantile = NormalDist().inv_cdf
-    return np.array([quantile((index + 0.5) / 2**16) for index in range(2**16)], np.float32)
+_BYTES_MEAN = 8 * 127.5
+_PER_BYTES_STD = (8 * (256**2 - 1) / 12) ** -0.5
 
 
 @njit(cache=True, nogil=True)
@@ -50,8 +43,9 @@ def add_crossings(
             for sample in range(low, high):
                 position = (sample - enters) * steps_per_sample
                 step = min(int(position), last_step - 1)
-                ordinate = line[step] + (line[step + 1] - line[step]) * (position - step)
-                out[sample - first] += load * ordinate
+                # Unsigned indices spare the check for counting from the end.
+                left, right = line[np.uint64(step)], line[np.uint64(step + 1)]
+                out[np.uint64(sample - first)] += load * (left + (right - left) * (position - step))
 
 
 @njit(cache=True, nogil=True)
@@ -64,18 +58,37 @@ def measure(
     knots_per_sample: float,
     noise_key: np.uint64,
     noise: float,
-    quantiles: NDArray[np.float32],
     resolution: float,
 ) -> None:
     """Writes signal + the slow part between its knots + white noise, rounded to `resolution`."""
-    for index in range(len(out)):
-        sample = first + index
-        position = knot_at_zero + sample * knots_per_sample
-        knot = min(int(position), len(knots) - 2)
-        value = signal[index] + knots[knot] + (knots[knot + 1] - knots[knot]) * (position - knot)
-        # SplitMix64 gives any sample's random bits straight from its index.
-        bits = noise_key + np.uint64(sample) * np.uint64(0x9E3779B97F4A7C15)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        value += noise * quantiles[bits >> np.uint64(48)]
-        out[index] = np.rint(value / resolution) * resolution if resolution else value
+    steps_per_unit = 1 / resolution if resolution else 0.0
+    low, stop = first, first + len(out)
+    # One short, branch-free loop for each stretch between knots, which the compiler vectorises.
+    for knot in range(len(knots) - 1):
+        high = min(int(np.ceil((knot + 1 - knot_at_zero) / knots_per_sample)), stop)
+        if knot == len(knots) - 2:
+            high = stop
+        if high <= low:
+            continue
+        rise = knots[knot + 1] - knots[knot]
+        level, slope = knots[knot] + rise * (knot_at_zero - knot), rise * knots_per_sample
+        source, target = signal[low - first : high - first], out[low - first : high - first]
+        for index in range(len(target)):
+            sample = low + index
+            value = source[index] + level + slope * sample + noise * _normal(noise_key, sample)
+            target[index] = np.rint(value * steps_per_unit) * resolution if resolution else value
+        low = high
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _normal(key: np.uint64, sample: int) -> float:
+    """Nearly standard normal: the sum of the eight bytes that SplitMix64 gives for this index."""
+    bits = key + np.uint64(sample) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    alternate = np.uint64(0x00FF00FF00FF00FF)
+    total = (bits & alternate) + ((bits >> np.uint64(8)) & alternate)
+    total += total >> np.uint64(32)
+    total += total >> np.uint64(16)
+    return float(np.int32(total & np.uint64(0xFFFF)) - _BYTES_MEAN) * _PER_BYTES_STD

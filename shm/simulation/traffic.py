@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
+from shm.loads.calendar import SUNDAY, is_holiday
 from shm.simulation.chance import Stream, daily_anomaly, generator
 
 HOUR_S = 3600
@@ -44,7 +44,7 @@ _LORRIES_BY_HOUR = np.array(
 _CARS_BY_HOUR = np.array(
     [8, 5, 4, 4, 8, 24, 58, 78, 66, 52, 50, 52, 54, 56, 60, 70, 82, 84, 66, 46, 34, 28, 22, 14]
 )
-# Monday first. A public holiday is a Sunday.
+# Monday first.
 _LORRIES_BY_WEEKDAY = (0.98, 1.03, 1.04, 1.03, 0.92, 0.32, 0.12)
 _CARS_BY_WEEKDAY = (0.97, 0.97, 0.98, 1.0, 1.08, 0.88, 0.78)
 _DEMAND_DEVIATION = 0.07
@@ -74,28 +74,16 @@ class Traffic:
     cars_per_day: float
 
 
-@lru_cache(maxsize=64)
-def public_holidays(country: str | None, year: int) -> frozenset[date]:
-    """The holidays of a country such as `CH`, or of a region such as `DE-NW`."""
-    if not country:
-        return frozenset()
-    import holidays
-
-    code, _, region = country.upper().partition("-")
-    try:
-        return frozenset(holidays.country_holidays(code, subdiv=region or None, years=year))
-    except NotImplementedError:
-        raise ShmError(
-            f"No public holidays are known for '{country}'. Give a country code such as CH, "
-            "or a region such as DE-NW."
-        ) from None
+@lru_cache(maxsize=8)
+def _kind_of_day(day: date, country: str | None) -> int:
+    """The weekday, with a public holiday taken as a Sunday."""
+    return SUNDAY if is_holiday(np.array([day], "datetime64[D]"), country)[0] else day.weekday()
 
 
 def _expected(traffic: Traffic, hour: int) -> tuple[float, float]:
     """The mean numbers of lorries and cars in an hour counted from 1970 UTC."""
     local = datetime.fromtimestamp(hour * HOUR_S, traffic.zone)
-    holiday = local.date() in public_holidays(traffic.country, local.year)
-    weekday = 6 if holiday else local.weekday()
+    weekday = _kind_of_day(local.date(), traffic.country)
     anomaly = daily_anomaly(traffic.seed, Stream.DEMAND, local.toordinal(), _DEMAND_CORRELATION)
     demand = np.exp(_DEMAND_DEVIATION * anomaly - _DEMAND_DEVIATION**2 / 2)
     lorries = _LORRIES_BY_WEEKDAY[weekday] * _LORRIES_BY_HOUR[local.hour] / _LORRIES_BY_HOUR.sum()

@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shm.errors import ShmError, suggest
+from shm.loads.calendar import check_country
 from shm.simulation import kernels, weather
 from shm.simulation.chance import Stream, generator
 from shm.simulation.gauges import STEP_M, Gauge, default_gauges, influence_line
-from shm.simulation.traffic import HOUR_S, Traffic, public_holidays, vehicles_in
+from shm.simulation.traffic import HOUR_S, Traffic, vehicles_in
 
 THERMOMETER = "T1"
 _THERMOMETER_RATE = Fraction(1)
@@ -92,7 +93,8 @@ class Viaduct:
                 "The simulator needs at least one gauge, each with a name of its own "
                 f"other than {THERMOMETER}."
             )
-        public_holidays(self.traffic.country, 2000)
+        if self.traffic.country is not None:
+            check_country(self.traffic.country)
 
     @cached_property
     def rate(self) -> Fraction:
@@ -160,7 +162,7 @@ class Viaduct:
     ) -> None:
         if hour.part.start == hour.part.stop:
             return
-        keys = _noise_keys(self.seed, Stream.NOISE, hour, len(self.installed))
+        keys = _noise_keys(self.seed, Stream.NOISE, hour.number, len(self.installed))
         per_c = self.thermal_microstrain / weather.DAILY_AMPLITUDE_C
         for gauge, key in zip(self.installed, keys, strict=True):
             warmth_c = self._temperature_c(hour, gauge.lag_hours) - weather.MEAN_C
@@ -184,7 +186,7 @@ class Viaduct:
                 hour,
                 _THERMOMETER_RATE,
                 self._temperature_c(hour, 0.0),
-                _noise_keys(self.seed, Stream.THERMOMETER, hour, 1)[0],
+                _noise_keys(self.seed, Stream.THERMOMETER, hour.number, 1)[0],
                 _THERMOMETER_NOISE_C,
                 _THERMOMETER_RESOLUTION_C,
             )
@@ -214,8 +216,9 @@ def _hours(rate: Fraction, first: int, stop: int) -> Iterator[_Hour]:
         yield _Hour(number, part, first - low, float(low / rate - number * HOUR_S))
 
 
-def _noise_keys(seed: int, stream: Stream, hour: _Hour, count: int) -> NDArray[np.uint64]:
-    return generator(seed, stream, hour.number).integers(2**64, size=count, dtype=np.uint64)
+@lru_cache(maxsize=8)
+def _noise_keys(seed: int, stream: Stream, hour: int, count: int) -> NDArray[np.uint64]:
+    return generator(seed, stream, hour).integers(2**64, size=count, dtype=np.uint64)
 
 
 def _measure(
@@ -237,6 +240,5 @@ def _measure(
         float(1 / (rate * weather.KNOT_S)),
         noise_key,
         float(noise),
-        kernels.normal_quantiles(),
         float(resolution),
     )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from shm.simulation.chance import Stream, daily_anomaly
 
-KNOT_S = 10
+KNOT_S = 30
 MEAN_C = 10.0
 DAILY_AMPLITUDE_C = 6.0
 _SEASONAL_AMPLITUDE_C = 9.0
@@ -29,13 +29,19 @@ def _smooth_anomaly(
     return values[index] + (values[index + 1] - values[index]) * part**2 * (3 - 2 * part)
 
 
-@lru_cache(maxsize=32)
 def temperature_knots_c(seed: int, hour: int, shift_s: float) -> NDArray[np.float64]:
     """The temperature every `KNOT_S` through an hour counted from 1970 UTC, both ends included.
 
     `shift_s` is the zone's standard offset from UTC, less any lag.
     """
-    days = (hour * 3600 + shift_s + np.arange(0, 3600 + KNOT_S, KNOT_S)) / _DAY_S
+    day, hour_of_day = divmod(hour, 24)
+    per_hour = 3600 // KNOT_S
+    return _day_c(seed, day, shift_s)[hour_of_day * per_hour : (hour_of_day + 1) * per_hour + 1]
+
+
+@lru_cache(maxsize=64)
+def _day_c(seed: int, day: int, shift_s: float) -> NDArray[np.float64]:
+    days = day + (shift_s + np.arange(0, _DAY_S + KNOT_S, KNOT_S)) / _DAY_S
     season = _SEASONAL_AMPLITUDE_C * np.cos(2 * np.pi * (days - _WARMEST_DAY) / 365.2425)
     weather = _WEATHER_DEVIATION_C * _smooth_anomaly(seed, Stream.WEATHER, days, 0.8)
     sunshine = 1 + 0.3 * np.tanh(_smooth_anomaly(seed, Stream.SUNSHINE, days, 0.5))
