@@ -1,0 +1,41 @@
+"""Which reader a file needs, by its content alone."""
+
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+
+from ingest.readers.contract import HEAD_BYTES, Reader, Source
+from shm.errors import ShmError
+
+_FORMATS = ("tdms", "toa5")
+_LAST_RESORT = "delimited"
+
+
+@cache
+def readers() -> tuple[Reader, ...]:
+    """Ours, then those of the entry-point group `shm.readers`, then the one for any table."""
+    added = []
+    for entry in sorted(entry_points(group="shm.readers"), key=lambda entry: entry.name):
+        try:
+            added.append(entry.load())
+        except Exception as error:
+            raise ShmError(
+                f"the added reader '{entry.name}' ({entry.value}) does not load: {error}. "
+                "Mend or uninstall its package."
+            ) from error
+    *ours, last = (
+        import_module(f"ingest.readers.{name}").READER for name in (*_FORMATS, _LAST_RESORT)
+    )
+    return (*ours, *added, last)
+
+
+def find_reader(source: Source) -> Reader:
+    with source.open() as stream:
+        head = stream.read(HEAD_BYTES)
+    if not head:
+        raise ShmError("the file is empty. Fetch it from the logger again.")
+    for reader in readers():
+        if reader.recognise(head):
+            return reader
+    names = ", ".join(reader.name for reader in readers())
+    raise ShmError(f"unknown format (known: {names}; also in gzip or zip). Export it as CSV.")
