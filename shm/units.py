@@ -25,6 +25,7 @@ _STRAIN = r"(e|ε|eps|epsilon|s?strains?|str)"
 _CONVERTED = [
     (
         rf"(u|micro)-?({_STRAIN}|st|def|dehnung)|(u|micro)(m/m|in/in|meters?/meter|metres?/metre)"
+        r"|u[?å]"  # µε, as it comes out of the Western and the Greek code page
         r"|ppm|(1?e-0?6|10\^?-6)(m/m|mm/mm|strain)?",
         Unit("strain", MICROSTRAIN),
     ),
@@ -45,7 +46,9 @@ _OTHER = re.compile(
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, or None if it is blank or not recognised."""
     written = text.strip().strip("()[]{}").strip()
-    key = unicodedata.normalize("NFKC", written.replace("º", "°").replace("˚", "°")).lower()
+    # UTF-8 that was opened as cp1252 and saved again has Âµ for µ, Â° for ° and Îµ for ε.
+    key = written.replace("Î¼", "µ").replace("Îµ", "ε").replace("Â", "")
+    key = unicodedata.normalize("NFKC", key.replace("º", "°").replace("˚", "°")).lower()
     key = re.sub(r"[\s_.]", "", key).translate({0x3BC: "u", ord("\\"): "/", 0x25B: "ε"})
     for pattern, unit in _CONVERTED:
         if re.fullmatch(pattern, key):

@@ -21,7 +21,9 @@ _OTHER_FORMATS = {"HBM_CATMAN_DATAFILE": "catman ASCII", "LabVIEW Measurement": 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _CHANNEL_COLUMN = re.compile(r"(channel|sensor|gauge|gage|tag|variable)[ _]?(id|name)?|name", re.I)
 _NINES = [9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999]
-_MARKERS = np.float32([*_NINES, *(-nines for nines in _NINES), -999, -999.9, -999.99, -1e6])
+_MARKERS = np.array(
+    [*_NINES, *(-nines for nines in _NINES), -999, -999.9, -999.99, -1e6], np.float32
+)
 
 
 def recognise(head: bytes) -> bool:
@@ -78,18 +80,17 @@ def read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
 
 def _refuse_stacked_channels(source: Source, layout: Layout) -> None:
     for index, name in enumerate(layout.names):
-        cells = layout.column(index)
-        labels = layout.kinds[index] == "text" or (
-            not layout.units[index] and all(re.fullmatch(r"\d{1,4}", cell) for cell in cells)
+        if not _CHANNEL_COLUMN.fullmatch(name) or len(set(layout.column(index))) < 2:
+            continue
+        # Numbers are labels if they are whole and the first column, the time, stands still.
+        numbered = all(map(str.isdigit, layout.column(index))) and (
+            index > 0 and len(set(layout.column(0))) <= 0.7 * len(layout.sample)
         )
-        others = layout.kinds.count("number") - (layout.kinds[index] == "number")
-        timed = "stamp" in layout.kinds
-        if _CHANNEL_COLUMN.fullmatch(name) and labels and len(set(cells)) > 1:
-            if layout.kinds[index] == "text" or others > (not timed):
-                raise ShmError(
-                    f"{source.name}: {layout.label(index)} names several channels, whose rows "
-                    "would be read as one signal. Export each channel as a column of its own."
-                )
+        if layout.kinds[index] == "text" or numbered:
+            raise ShmError(
+                f"{source.name}: {layout.label(index)} names several channels, whose rows "
+                "would be read as one signal. Export each channel as a column of its own."
+            )
 
 
 def _markers(values: NDArray[np.float32], low: float, high: float) -> list[float]:

@@ -34,6 +34,7 @@ _TIME_NAME = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?")
 _TIME_OF_DAY = re.compile(r"\d+:\d\d")
+_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _SPREADSHEET_DAY_OF_1970 = 25_569
 
 
@@ -47,6 +48,11 @@ class Clock:
 
 
 def find_clock(source: Source, layout: Layout, date_format: str | None) -> Clock:
+    names = [name.lower() for name in layout.names]
+    if set(_FIELDS[:5]) <= set(names) and "stamp" not in layout.kinds:
+        indices = [names.index(name) for name in _FIELDS if name in names]
+        form = " ".join(["%Y", "%m", "%d", "%H", "%M", "%S"][: len(indices)])
+        return _written(source, layout, indices, form)
     dates, times, counts = [], [], []
     for index, kind in enumerate(layout.kinds):
         first = _first(layout, index)
@@ -62,7 +68,9 @@ def find_clock(source: Source, layout: Layout, date_format: str | None) -> Clock
             return _written(source, layout, full[:1] or dates[:1] + times[:1], date_format)
     if counts:
         _refuse_several_clocks(source, layout, counts)
-        return _counted(source, layout, counts[0])
+        clock = _counted(source, layout, counts[0])
+        whole_days = clock.kind == "wall" and all(map(str.isdigit, layout.column(counts[0])))
+        return _with_time_of_day(clock, times[0]) if whole_days and times else clock
     if times:
         return _written(source, layout, times[:1], None)
     if len(layout.names) > 1 and not layout.names[0] and _is_time_axis(layout):
@@ -80,7 +88,8 @@ def is_time(layout: Layout, index: int) -> bool:
         timed = timed or words[0] != "t"
     key = "".join(words)
     if re.fullmatch(r"t|ts", key):  # or a temperature
-        return timed or (index == 0 and unit.lower() in ("", "ts", "utc") and _rises(layout, 0))
+        leads = index == 0 or (index == 1 and name.startswith("t") and counts_rows(layout, 0))
+        return timed or (leads and unit.lower() in ("", "ts", "utc") and _rises(layout, index))
     return bool(
         _TIME_NAME.fullmatch(key)
         or (timed and words and _TIME_NAME.fullmatch(words[0]))
@@ -155,7 +164,7 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
     kind: Literal["utc", "wall", "relative"] = "relative"
     origin, note = 0, ""
     if epochs and unit_ns in (None, epochs[0]):
-        kind, unit_ns = "utc", epochs[0]
+        kind, unit_ns = "wall" if "local" in name else "utc", epochs[0]
     elif re.search("epoch|unix|posix", name):
         kind, unit_ns = "utc", unit_ns or _SECOND_NS
     elif (
@@ -166,6 +175,11 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
         kind, unit_ns, origin = "wall", _DAY_NS, _SPREADSHEET_DAY_OF_1970
         note = f"The times in {label} were read as a spreadsheet's day numbers."
     elif unit_ns is None:
+        if name.startswith("dat"):
+            raise ShmError(
+                f"{source.name}, line {layout.first_line}: {shorten(_first(layout, index))} in "
+                f"{label} is no known form of date. Give its format with --date-format."
+            )
         if unit and unit.lower() not in ("ts", "utc"):
             raise ShmError(
                 f"{source.name}: {label} gives its times in {shorten(unit)}, which is no known "
@@ -176,7 +190,7 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
     scale = unit_ns
 
     def stamps_ns(batch: Batch) -> NDArray[np.int64]:
-        counts = batch.columns[index].to_numpy(zero_copy_only=False) - origin
+        counts = batch.numbers(index) - origin
         valid = np.abs(counts) < 9e18 / scale
         if not valid.all():
             raise batch.refuse(
@@ -191,8 +205,15 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
     return Clock(kind, {index: pa.float64()}, stamps_ns, note)
 
 
+def _with_time_of_day(days: Clock, index: int) -> Clock:
+    def stamps_ns(batch: Batch) -> NDArray[np.int64]:
+        return np.asarray(days.stamps_ns(batch)) + _parse(batch, [index], "", zoned=False)
+
+    return Clock(days.kind, {**days.types, index: pa.string()}, stamps_ns, days.note)
+
+
 def _written(source: Source, layout: Layout, indices: list[int], date_format: str | None) -> Clock:
-    """A stamp in one column, or a date and a time of day in two."""
+    """A stamp in one column, or spread over several."""
     first = " ".join(_first(layout, index) for index in indices)
     types = dict.fromkeys(indices, pa.string())
     zoned = bool(re.search(r":\d\d[\d.,:]*( ?[AP]M)? ?(Z|UTC|GMT|[-+]\d[\d:]*$)", first, re.I))
@@ -212,9 +233,9 @@ def _written(source: Source, layout: Layout, indices: list[int], date_format: st
         column = batch.columns[indices[0]]
         if pa.types.is_timestamp(column.type):
             if column.null_count:
-                row = column.to_pylist().index(None)
+                row = int(np.isnan(batch.numbers(indices[0])).argmax())
                 raise batch.refuse(row, "the stamp is missing. Correct or remove the line.")
-            return column.view(pa.int64()).to_numpy()
+            return batch.numbers(indices[0])
         return _parse(batch, indices, form, zoned)
 
     if form:
@@ -246,7 +267,7 @@ def _joined(batch: Batch, indices: list[int]) -> pa.Array:
     if len(columns) == 1:
         return columns[0]
     # The mark makes a date fail whose time is missing, instead of passing for midnight.
-    return pc.binary_join_element_wise(columns[0], pc.utf8_rpad(columns[1], 1, "?"), " ")
+    return pc.binary_join_element_wise(*(pc.utf8_rpad(each, 1, "?") for each in columns), " ")
 
 
 def _parse(batch: Batch, indices: list[int], form: str, zoned: bool) -> NDArray[np.int64]:
@@ -270,7 +291,7 @@ def _parse(batch: Batch, indices: list[int], form: str, zoned: bool) -> NDArray[
 
 
 def _find_format(source: Source, layout: Layout, types: dict[int, pa.DataType], first: str) -> str:
-    from ingest.readers.text_dates import choose_format, possible_formats
+    from ingest.readers.text_dates import narrow_formats, possible_formats
 
     def columns() -> Iterator[pa.Array]:
         with source.open() as stream:
@@ -284,11 +305,12 @@ def _find_format(source: Source, layout: Layout, types: dict[int, pa.DataType], 
             f"{place}: {shorten(first)} is not a date in a known form. "
             "Give its format with --date-format, such as '%d/%m/%Y %H:%M:%S'."
         )
-    chosen = formats[0] if len(formats) == 1 else choose_format(formats, columns())
-    if chosen is None:
+    if len(formats) > 1:
+        formats = narrow_formats(formats, columns())
+    if len(formats) > 1:
         options = " or ".join(f"--date-format '{each}'" for each in formats)
         raise ShmError(
-            f"{place}: {shorten(first)} is ambiguous, and no date in the file shows whether the "
-            f"day or the month comes first. Pass {options}."
+            f"{place}: {shorten(first)} is ambiguous, and no date in the file shows the order of "
+            f"day, month and year. Pass {options}."
         )
-    return chosen
+    return formats[0]

@@ -115,8 +115,8 @@ def parse_dates(cells: pa.Array, date_format: str) -> Parsed:
     return Parsed(stamps, valid, pc.not_equal(fields["z"], "").to_numpy(zero_copy_only=False))
 
 
-def choose_format(formats: list[str], columns: Iterable[pa.Array]) -> str | None:
-    """The one order of day, month and year that the stamps allow, or None if several remain.
+def narrow_formats(formats: list[str], columns: Iterable[pa.Array]) -> list[str]:
+    """The orders of day, month and year that the stamps allow: only one, if all give the same.
 
     An order is out once a stamp is no date in it, or once it makes a jump of weeks from what in
     another order is the step over a midnight.
@@ -140,9 +140,9 @@ def choose_format(formats: list[str], columns: Iterable[pa.Array]) -> str | None
         formats = [each for each in left if not (steps[each][short] > 20 * DAY_NS).any()]
         formats = formats or list(left)
         if len(formats) == 1:
-            return formats[0]
+            return formats
         differ |= any(not np.array_equal(left[formats[0]], left[each]) for each in formats[1:])
-    return None if differ else formats[0]
+    return formats if differ else formats[:1]
 
 
 def _pattern(date_format: str) -> str:

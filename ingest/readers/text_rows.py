@@ -12,6 +12,7 @@ from ingest.readers.text_clocks import Clock, counts_rows, is_time
 from shm.errors import name_some
 from shm.tables.batches import Batch, read_batches
 from shm.tables.layout import Layout
+from shm.units import parse_unit
 
 Markers = Callable[[NDArray[np.float32], float, float], list[float]]
 """The values that stand for overflow in a channel, given it and its least and greatest value."""
@@ -40,7 +41,10 @@ def find_channels(
             continue
         first = index == 0 and len(layout.names) > 1 and not layout.units[0]
         counter = first and _MAYBE_COUNTER.fullmatch(key) and counts_rows(layout, 0)
-        if counter or kind in ("text", "stamp") or index in text or _STATUS.fullmatch(key):
+        # Words under a unit of strain are a fault in a channel, to be refused and not passed over.
+        unit = parse_unit(layout.units[index])
+        words = kind == "text" and not (unit and unit.kind == "strain")
+        if counter or words or kind == "stamp" or index in text or _STATUS.fullmatch(key):
             skipped.append(name or f"column {index + 1}")
             continue
         unique = name or f"ch{len(channels) + 1}"
@@ -81,7 +85,7 @@ def read_rows(
                 yield from unended(batch)
             values = np.empty((len(columns), len(batch.lines)), np.float32)
             for row, index in zip(values, channels, strict=True):
-                row[:] = batch.columns[index].to_numpy(zero_copy_only=False)
+                row[:] = batch.numbers(index)
             for at, marker in _blank_overflow(values, markers):
                 marked[f"{marker:.7g} in {columns[at].name}"] = None
             yield Rows(columns, values, clock.stamps_ns(batch), clock.kind)

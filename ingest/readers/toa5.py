@@ -74,7 +74,7 @@ def _strings(lines: list[str], layout: Layout) -> set[int]:
     cells = re.findall(f'("[^"]*"|[^{mark}]*){mark}', line + layout.delimiter)
     if all(cell.startswith('"') for cell in cells if cell):
         return set()
-    return {index for index, cell in enumerate(cells) if re.fullmatch(r'"\d+"', cell)}
+    return {index for index, cell in enumerate(cells) if re.fullmatch(r'"\d*"', cell)}
 
 
 def _markers(values: NDArray[np.float32], low: float, high: float) -> list[float]:

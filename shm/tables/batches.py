@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import csv
 
 from shm.errors import ShmError
@@ -45,6 +47,21 @@ class Batch:
     unended: list[str] | None
     """The cells of the last row, if the file stops there without a line end."""
 
+    def numbers(self, index: int) -> NDArray:
+        """A column of floats, NaN where missing, or one of timestamps as integers.
+
+        Arrow's own `to_numpy` would import pandas, which takes longer than most files do.
+        """
+        column = self.columns[index]
+        kind = "f" if pa.types.is_floating(column.type) else "i"
+        valid, data = column.buffers()
+        span = slice(column.offset, column.offset + len(column))
+        values = np.frombuffer(data, f"{kind}{column.type.byte_width}", span.stop)[span]
+        if not column.null_count:
+            return values
+        bits = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")
+        return np.where(bits[span], values, np.nan)
+
     def refuse(self, row: int, cause_and_remedy: str) -> ShmError:
         return ShmError(f"{self.name}, line {self.lines[row]}: {cause_and_remedy}")
 
@@ -71,6 +88,10 @@ class _Parser:
     def __init__(self, name: str, layout: Layout, types: Mapping[int, pa.DataType]) -> None:
         self.name, self.layout, self.types = name, layout, types
         self.decimal = layout.decimal
+        # Once 1.234 has been read as a little over one, no later row may overturn that.
+        numeric = (index for index, kind in enumerate(layout.kinds) if kind == "number")
+        if not self.decimal and any("." in cell for at in numeric for cell in layout.column(at)):
+            self.decimal = "."
         self.above = {line.strip() for line in layout.above if not is_comment(line)}
 
     def parse_clean(self, block: Block) -> Batch | None:

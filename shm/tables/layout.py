@@ -17,7 +17,15 @@ from shm.tables.cells import (
     shown_decimal,
     split,
 )
-from shm.tables.header import header_cells, is_units_row, looks_like_names, name_and_unit, trimmed
+from shm.tables.header import (
+    header_cells,
+    is_units_row,
+    join_wrapped_names,
+    looks_like_names,
+    name_and_unit,
+    pick_header,
+    trimmed,
+)
 from shm.tables.text import read_blocks
 
 MAX_COLUMNS = 10_000
@@ -73,10 +81,11 @@ def find_layout(lines: list[str], name: str, decimal: Decimal | None = None) -> 
     if delimiter is None:
         raise no_rows(name)
     check_width(max(line.count(delimiter) for line in lines) * (delimiter != SPACES), name)
+    lines = join_wrapped_names(lines, delimiter)
     rows = {
         index: cells
         for index, line in enumerate(lines)
-        if not is_comment(line) and any(cells := split(line, delimiter) or [line])
+        if not is_comment(line) and any(cells := _cells(line, delimiter))
     }
     body = [cells for cells in _tail(list(rows.values())) if _has_value(cells)]
     if not body:
@@ -171,6 +180,11 @@ def _tail(rows: list) -> list:
     return rows[max(len(rows) // 2, len(rows) - 40) :] if len(rows) > 4 else rows[1:] or rows
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    """A row with an open quote must still be seen as a row, to be refused and not skipped."""
+    return split(line, delimiter) or split(line.replace('"', ""), delimiter) or []
+
+
 def _has_value(cells: list[str]) -> bool:
     return any(kind_of_cell(cell) in _VALUES for cell in cells)
 
@@ -209,7 +223,8 @@ def _first_row(rows: dict[int, list[str]], body: list[list[str]], filled: int) -
     for index, cells in rows.items():
         kind = kind_of_cell(cells[lead]) if lead < len(cells) else "text"
         if kind == "missing":
-            is_row = all(kind_of_cell(cell) != "text" for cell in cells) and set(cells) != {"-"}
+            dashes = not "".join(cells).strip("-–")  # a rule, or a row of units that gives none
+            is_row = not dashes and all(kind_of_cell(cell) != "text" for cell in cells)
         else:
             is_row = kind in _VALUES
         if not is_row:
@@ -243,7 +258,7 @@ def _find_header(
         return len(cells) >= filled and len(trimmed(cells)) <= fields
 
     def is_names(cells: list[str]) -> bool:
-        return fits(cells) and 2 * sum(map(bool, cells[:filled])) >= filled + (filled == 2)
+        return fits(cells) and 2 * sum(map(bool, cells[:filled])) >= filled + bool(cells[0])
 
     # Words above and numbers here: this is a damaged row, and not the header.
     for index in reversed(list(found)):
@@ -280,13 +295,6 @@ def _find_header(
                 if plain or looks_like_names(cells) or (run and is_units_row(cells, run[-1])):
                     run.append(cells)
 
-    names: list[str] = []
-    units: list[str] = []
-    for position, cells in enumerate(run):
-        if position and is_names(run[position - 1]) and is_units_row(cells, run[position - 1]):
-            names, units = run[position - 1], cells
-            break
-        if is_names(cells) or (filled == 2 and cells[1]):
-            names = cells
+    names, units = pick_header(run, is_names)
     width = max(filled, len(trimmed(names)))
     return (names + [""] * width)[:width], (units + [""] * width)[:width], start

@@ -41,8 +41,8 @@ class Block:
         return [_decode(line) for line in _LINE_END.split(self.data, maxsplit=most)[:most]]
 
     def last_line(self) -> str:
-        data = self.data[-MAX_LINE_BYTES:].rstrip(b"\r\n")
-        return _decode(data[max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 :])
+        start = self.data.rfind(b"\n", 0, -1) + 1
+        return _decode(self.data[start:].rstrip(b"\r\n").rpartition(b"\r")[2])
 
     def from_line(self, number: int) -> "Block":
         skip = number - self.first_line
@@ -108,7 +108,10 @@ def _wide_encoding(head: bytes) -> str | None:
 
 def _count_lines(data: bytes) -> int:
     codes = np.frombuffer(data, np.uint8)
-    feeds = int(np.count_nonzero(codes == ord("\n")))
+    step = 1 << 16  # stays in the cache; bytes.count is several times slower
+    feeds = sum(
+        int(np.count_nonzero(codes[at : at + step] == 10)) for at in range(0, len(data), step)
+    )
     if feeds and data.endswith(b"\n"):
         return feeds
     return len(_LINE_END.findall(data))
