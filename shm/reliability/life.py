@@ -60,12 +60,12 @@ def reliability_curve(
     beta, found = form_beta(state, borne)
     annual, converged = annual_beta(beta), found[1:] & found[:-1]
     method: AnnualMethod = "form"
-    if not (state.stress.std and state.life.std):
+    if not state.stress.std:
         return ReliabilityCurve(beta[1:], annual, converged, method)
 
     # FORM sees one point of a bent limit state. While that point rests on a corner, its β stands
     # still from year to year, which would read as no risk at all.
-    if (np.abs(beta) < TRUSTED_BETA).any():
+    if state.life.std and (np.abs(beta) < TRUSTED_BETA).any():
         exact = integrated_beta(state, borne)
         trusted = np.abs(exact[1:]) < TRUSTED_BETA
         exact_annual = np.where(trusted, annual_beta(exact), annual)
@@ -84,7 +84,7 @@ def reliability_curve(
             converged &= uncut_found[1:] & uncut_found[:-1]
 
     # A risk too small for either method to resolve is not zero: give its bound.
-    unresolved = np.isposinf(annual) & (np.diff(borne) > 0)
+    unresolved = np.isposinf(annual) & (np.diff(borne) > 0) & (state.life.std > 0)
     annual = np.where(unresolved, np.maximum(beta[1:], TRUSTED_BETA), annual)
     return ReliabilityCurve(beta[1:], annual, converged, method)
 

@@ -17,6 +17,6 @@ class DemoDetail:
 # The stress factors suit the default traffic on a viaduct opened in 1975 for 100 years.
 DEMO_DETAILS = (
     DemoDetail("midspan-cover-plate", "SG1", "ec3:56", 210.0, 1.19),
-    DemoDetail("support-stiffener", "SG2", "ec3:71", 210.0, 2.4),
+    DemoDetail("support-stiffener", "SG2", "ec3:71", 210.0, 2.43),
     DemoDetail("slab-rebar", "SG3", "ec2:straight", 205.0, 4.0),
 )

@@ -211,8 +211,9 @@ def test_near_certain_failure_never_looks_safe(curve):
     assert result.first_below(3.7) == 0
 
 
-def test_survivors_under_the_cutoff_do_not_make_a_failed_detail_look_safe():
-    result = reliability_curve(EC3, default_model(EC3), [45], [1e8], YEARS)
+@pytest.mark.parametrize("fixed", [{}, FIXED])
+def test_survivors_under_the_cutoff_do_not_make_a_failed_detail_look_safe(fixed):
+    result = reliability_curve(EC3, replace(default_model(EC3), **fixed), [45], [1e8], YEARS)
     assert -3 < result.beta_cumulative[-1] < 0
     assert (result.beta_annual < 2).all()
     assert result.annual_method == "without cut-off"
