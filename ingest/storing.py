@@ -112,7 +112,9 @@ class _WrongClock:
             self._files[headers] = path, self._stack.enter_context(path.open("wb"))
         columns = [stamps_ns.astype("datetime64[ns]"), *map(np.ascontiguousarray, values)]
         table = pa.table(columns, names=["time", *headers])
-        pyarrow.csv.write_csv(table, self._files[headers][1], pyarrow.csv.WriteOptions(is_new))
+        pyarrow.csv.write_csv(
+            table, self._files[headers][1], pyarrow.csv.WriteOptions(include_header=is_new)
+        )
         self._first_ns = self._first_ns if self._rows else int(stamps_ns[0])
         self._rows += len(stamps_ns)
         self.samples += int(np.isfinite(values).sum())

@@ -49,7 +49,7 @@ def wanted_rows(source: Source, reader: Reader, options: IngestOptions) -> Itera
     unmatched = options.channels and not names.intersection(options.channels)
     if unmatched and (known := channel_names(source, reader, options)):
         raise ShmError(no_such_channel(options.channels[0], known))
-    raise ShmError("it holds no samples. Fetch it from the logger again.")
+    raise ShmError("it holds no numbers to store. Check that it is the right file, and whole.")
 
 
 def channel_names(source: Source, reader: Reader, options: IngestOptions) -> list[str]:

@@ -63,11 +63,14 @@ def find_runs(
     times = stamps_ns[anchors] if coarse else stamps_ns
     rows = np.append(anchors, len(stamps_ns))
     known = [*([stated_hz] if stated_hz else []), *known_hz]
-    for first, stop in pairwise(_rate_changes(times, rows)):
-        part = times[first:stop], rows[first : stop + 1]
-        rate_hz = _rate(*part, coarse, known)
-        known = [rate_hz, *(other for other in known if other != rate_hz)]
-        yield from _runs(*part, coarse, rate_hz)
+    parts = [(times[a:b], rows[a : b + 1]) for a, b in pairwise(_rate_changes(times, rows))]
+    rates_hz: dict[int, Fraction] = {}
+    # Long stretches go first, to lend their rates to neighbours too short to show one.
+    for at in sorted(range(len(parts)), key=lambda at: -len(parts[at][0])):
+        beside = [rates_hz[other] for other in (at - 1, at + 1) if other in rates_hz]
+        rates_hz[at] = _rate(*parts[at], coarse, [*beside, *known])
+    for at, part in enumerate(parts):
+        yield from _runs(*part, coarse, rates_hz[at])
 
 
 def _rate_changes(times: Integers, rows: Integers) -> list[int]:
@@ -99,9 +102,10 @@ def _rate_changes(times: Integers, rows: Integers) -> list[int]:
 
 def _rate(times: Integers, rows: Integers, coarse: bool, known: list[Fraction]) -> Fraction:
     spans, counts = np.diff(times).astype(np.float64), np.diff(rows[:-1])
-    if coarse and len(spans) > 1:  # the first stamp's rows may have started before the file
+    if coarse:  # the first stamp's rows may have started before the file
         spans, counts = spans[1:], counts[1:]
-    if len(spans) < _STEPS_FOR_A_RATE:
+    steady = len(spans) >= 4 and np.ptp(spans / counts) < 0.01 * np.mean(spans / counts)
+    if len(spans) < _STEPS_FOR_A_RATE and not steady:
         for rate_hz in known:
             taken = spans * float(rate_hz) / SECOND_NS
             fits = taken > counts - 2 if coarse else np.abs(taken - np.rint(taken).clip(1)) < 0.3
