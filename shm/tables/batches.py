@@ -103,7 +103,7 @@ class _Parser:
         types = {**self.types, **dict.fromkeys(range(width, len(last)), pa.null())}
         try:
             table = csv.read_csv(
-                pa.py_buffer(block.data),
+                pa.py_buffer(_squeeze(block.data) if delimiter == SPACES else block.data),
                 csv.ReadOptions(
                     column_names=[str(index) for index in range(len(last))],
                     use_threads=False,
@@ -200,6 +200,14 @@ class _Parser:
         if last and (cells is None or len(cells) < width):
             remedy = "The file looks truncated: copy it again when complete, or remove the line."
         return ShmError(f"{self.name}, line {line}: {cause}. {remedy}")
+
+
+def _squeeze(data: bytes) -> NDArray[np.uint8]:
+    """Leaves one space between the cells of aligned columns, and none at the ends of a line."""
+    codes = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
+    space = ord(" ")
+    codes = codes[(codes != space) | np.append(codes[1:] > space, False)]
+    return codes[(codes != space) | np.append(False, codes[:-1] > space)]
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

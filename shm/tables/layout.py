@@ -140,6 +140,8 @@ def find_delimiter(lines: list[str], decimal: Decimal | None = None) -> str | No
         return None if declared[1] == '"' else declared[1]
     written = [line for line in lines if line.strip(' \t,;|"') and not is_comment(line)]
     tail = _tail(written)[-max(3, 4_000 // max(map(len, written[-3:]), default=1)) :]
+    if len(written) <= 4 and _is_all_numbers(written[0]):
+        tail = written
     ranked = []
     for order, delimiter in enumerate((*DELIMITERS, _ONE_COLUMN)):
         rows = [cells for line in tail if (cells := split(line, delimiter))]
@@ -183,6 +185,12 @@ def _tail(rows: list) -> list:
 def _cells(line: str, delimiter: str) -> list[str]:
     """A row with an open quote must still be seen as a row, to be refused and not skipped."""
     return split(line, delimiter) or split(line.replace('"', ""), delimiter) or []
+
+
+def _is_all_numbers(line: str) -> bool:
+    """Whether a line is a row of numbers, whatever its delimiter."""
+    words = re.findall(r"[^\s,;|]+", line)
+    return len(words) > 1 and all(kind_of_cell(word) == "number" for word in words)
 
 
 def _has_value(cells: list[str]) -> bool:
@@ -266,7 +274,8 @@ def _find_header(
         under_names = any(
             is_names(cells) and not _has_value(cells) for at, cells in found.items() if at < index
         )
-        if numbers and (under_names or (fits(found[index]) and not "".join(numbers).isdigit())):
+        measured = fits(found[index]) and not "".join(numbers).isdigit()
+        if (numbers and (under_names or measured)) or _is_all_numbers(lines[index]):
             start = index
             del found[index]
         elif filled == 1 or fits(found[index]) or not under_names:

@@ -205,6 +205,7 @@ def test_relative_time(heading, cells, step_ms):
     [
         ("1.5\n2.5\n3.5\n", ["ch1"], [[1.5, 2.5, 3.5]]),
         ("5.5 1\n2.5 2\n3.5 4\n", ["ch1", "ch2"], [[5.5, 2.5, 3.5], [1, 2, 4]]),
+        ("  5.5   -1 \r\n 12.5 \t 2  \r\n", ["ch1", "ch2"], [[5.5, 12.5], [-1, 2]]),
         ("0,1.5\n1,2.5\n2,0.5\n", ["ch1"], [[1.5, 2.5, 0.5]]),
         ("strain\n1,5\n2,25\n", ["strain"], [[1.5, 2.25]]),
         ('SG1\n1.5\n""\n#N/A\n2.5\n', ["SG1"], [[1.5, NAN, NAN, 2.5]]),
@@ -278,6 +279,8 @@ REFUSED = [
     ("A\tB\n1,234\t1\n2,345\t2\n", "line 2: .*--decimal"),
     ("A;B\n1,5;1\n2,5;1\n1.234;2\n", "line 4: .*--decimal"),
     ("12,5\n13,25\n", "--decimal"),
+    ("1.5 2.5\n" + "3.5;4.5\n" * 9, "line 1: the row has 1 field"),
+    ("A B\n1.5  2\n     3\n1.5  4\n1.5  5\n", "line 3: the row has 1 field"),
     ("A,B (µε)\n1.5,ERR\n2.5,ERR\n3.5,5\n", "line 2: .*'ERR'"),
     (timed(["15/03/24 13:00"]), "Pass --date-format '%d/%m/%y' or --date-format '%y/%m/%d'"),
     ("Time,Sensor,Value\n0,a,1.5\n0,b,2.5\n", "several channels"),
