@@ -63,6 +63,13 @@ class Run:
     def between(self, start_ns: int, end_ns: int) -> "Run":
         return self.part(self.offset_at(start_ns), self.offset_at(end_ns))
 
+    def trimmed(self) -> "Run":
+        """Without the gaps at its ends. It must hold a value."""
+        if not (np.isnan(self.values[0]) or np.isnan(self.values[-1])):
+            return self
+        valid = ~np.isnan(self.values)
+        return self.part(int(valid.argmax()), len(valid) - int(valid[::-1].argmax()))
+
     def without_gaps(self) -> list["Run"]:
         return [self.part(start, stop) for start, stop in stretches(~np.isnan(self.values))]
 

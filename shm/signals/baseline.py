@@ -50,6 +50,14 @@ class Baseline:
                 )
         return traffic
 
+    def levels_from(self, minute: int, count: int) -> NDArray[np.float64]:
+        """The levels of consecutive minutes, NaN where there are none."""
+        at = np.arange(count) + minute - self.first_minute
+        inside = (at >= 0) & (at < len(self.levels))
+        levels = np.full(count, np.nan)
+        levels[inside] = self.levels[at[inside]]
+        return levels
+
     def _slope(self, at: int, side: int) -> float:
         other = self.levels[at + side] if 0 <= at + side < len(self.levels) else np.nan
         return float(self.slopes[at] if other != other else (other - self.levels[at]) * side)

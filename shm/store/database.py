@@ -27,8 +27,12 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
-        with self._transaction("BEGIN IMMEDIATE") as connection:
+    def writing(self, *, wait: bool = True) -> Iterator[sqlite3.Connection]:
+        """One commit. Without `wait`, it fails at once if another writer is at work."""
+        # SQLite does not wait when a transaction that has read begins to write.
+        with self._transaction("BEGIN IMMEDIATE" if wait else "BEGIN") as connection:
+            if not wait:
+                connection.execute("PRAGMA user_version").fetchone()
             yield connection
 
     @contextmanager

@@ -1,0 +1,49 @@
+"""`shm curves`."""
+
+from typing import Annotated
+
+import typer
+
+from shm.cli.output import JsonFlag, print_json, print_table, print_warnings
+
+
+def curves(
+    ids: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID]...", help="Only these curves.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the S-N curves."""
+    from shm.fatigue.library import CURVES, parse_curve
+
+    chosen = [parse_curve(name) for name in ids] if ids else list(CURVES.values())
+    if as_json:
+        keys = ("id", "title", "edition", "knee_mpa", "cutoff_mpa", "threshold_mpa")
+        print_json(
+            [
+                {key: getattr(curve, key) for key in keys}
+                | {"branches": [vars(branch) for branch in curve.branches]}
+                for curve in chosen
+            ]
+        )
+        return
+    print_table(
+        ["ID", "Detail", "Edition", "Slopes", "log K", "Knee (MPa)", "Cut-off (MPa)"],
+        (
+            [
+                curve.id,
+                curve.title,
+                curve.edition,
+                ", ".join(f"{branch.slope:g}" for branch in curve.branches),
+                ", ".join(f"{branch.log_k:.3f}" for branch in curve.branches),
+                *(f"{mpa:.2f}" if mpa else "–" for mpa in (curve.knee_mpa, curve.cutoff_mpa)),
+            ]
+            for curve in chosen
+        ),
+    )
+    print_warnings(
+        [
+            "Check a curve against your own copy of its code and your national annex. "
+            "Give your own as, for example, basquin:m=5,logk=18.77."
+        ]
+    )

@@ -1,0 +1,57 @@
+"""`shm export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shm.cli.output import SiteArgument, print_warnings
+
+
+class What(StrEnum):
+    SAMPLES = "samples"
+    SPECTRUM = "spectrum"
+    WINDOWS = "windows"
+    FORECAST = "forecast"
+    RELIABILITY = "reliability"
+
+
+def export(
+    site: SiteArgument,
+    what: Annotated[What, typer.Argument(help="The table to write.")],
+    channel: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this channel; repeatable.")
+    ] = None,
+    detail: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this detail; repeatable.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Samples from this time on.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Samples before this time.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file.")
+    ] = None,
+) -> None:
+    """Write a table of samples or results; CSV on standard output by default."""
+    from shm.pipeline.results import site_result
+    from shm.reports import exports
+    from shm.reports.table_files import write_tables
+    from shm.site.folder import open_site
+    from shm.times import parse_time_ns
+
+    opened = open_site(site)
+    if what is What.SAMPLES:
+        span = [parse_time_ns(time, opened.config.zone) if time else None for time in (start, end)]
+        names = exports.chosen_channels(opened, channel or [], detail or [])
+        write_tables(exports.samples(opened, names, *span), out)
+        print_warnings(["These data are simulated."] if opened.config.simulated else [])
+        return
+    if start or end:
+        raise typer.BadParameter("--start and --end go with samples only.")
+    result = site_result(opened)
+    write_tables([exports.results_table(result, what, channel or [], detail or [])], out)
+    print_warnings(result.warnings)

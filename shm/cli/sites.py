@@ -1,0 +1,67 @@
+"""`shm init` and `shm update`."""
+
+from typing import Annotated
+
+import typer
+
+from shm.cli.output import JsonFlag, SiteArgument, SitesArgument, print_error, print_json, progress
+from shm.errors import ShmError
+
+
+def init(
+    site: SiteArgument,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Such as Europe/Zurich.")
+    ] = None,
+    country: Annotated[
+        str | None, typer.Option(metavar="CC", help="For public holidays: CH, DE-NW.")
+    ] = None,
+    curve: Annotated[
+        str | None, typer.Option(metavar="ID", help="The S-N curve of every strain channel.")
+    ] = None,
+    modulus: Annotated[
+        float | None, typer.Option(metavar="GPA", help="Young's modulus; 210 if not given.")
+    ] = None,
+    opened: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="When the structure opened to traffic.")
+    ] = None,
+) -> None:
+    """Create a site, with a commented site.toml."""
+    from shm.site.folder import create_site
+
+    create_site(
+        site, timezone=timezone, country=country, curve=curve, modulus_gpa=modulus, opened=opened
+    )
+    print(f"Created {site / 'site.toml'}. Add logger files with `shm ingest {site} PATH`.")
+
+
+def update(
+    sites: SitesArgument,
+    full: Annotated[bool, typer.Option("--full", help="Recompute everything.")] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://127.0.0.1:8786."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Analyse what is new: cycles, windows and load models."""
+    from shm.pipeline.update import update_site
+    from shm.site.folder import open_site
+
+    done = []
+    for path in sites:
+        try:
+            site = open_site(path)
+            with progress() as show:
+                updated = update_site(site, full=full, scheduler=scheduler, progress=show)
+        except ShmError as error:
+            print_error(str(error))
+            continue
+        done.append({"site": site.name, **vars(updated)})
+        if not as_json:
+            work = f"analysed {updated.samples:,} samples in {updated.hours:,} channel-hours"
+            print(f"{site.name}: {work if updated.hours else 'no new samples'}.")
+    if as_json and done:
+        print_json(done if len(sites) > 1 else done[0])
+    if len(done) < len(sites):
+        raise typer.Exit(1)

@@ -1,0 +1,114 @@
+"""Load models on a site's windows, refitted on a schedule and remembered in between."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from shm.loads.windows import HOURS_PER_WEEK
+from shm.site.folder import Site
+
+if TYPE_CHECKING:
+    from shm.loads.model import LoadModel
+
+FORECAST_WEEKS = 4
+LEVEL = 0.9
+_WEEKLY_REFITS = 26
+
+SERIES = {
+    "cycles_per_hour": "Cycles per hour",
+    "mean_range_microstrain": "Mean range (µε)",
+    "equivalent_range_microstrain": "Damage-equivalent range, slope 5 (µε)",
+    "log_mean": "Fitted distribution: mean of ln(range)",
+    "log_sd": "Fitted distribution: deviation of ln(range)",
+}
+"""The columns of a channel's windows that are forecast, with their labels."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`future` and `gaps` hold `mean`, `lower` and `upper` (90%) by local window start."""
+
+    history: pd.Series
+    future: pd.DataFrame
+    gaps: pd.DataFrame
+    model: str
+    provisional: bool
+
+    def times(self, factor: float) -> "Forecast":
+        scaled = (table * factor for table in (self.history, self.future, self.gaps))
+        return Forecast(*scaled, model=self.model, provisional=self.provisional)
+
+
+def modelled(values: pd.Series, windows: pd.DataFrame) -> pd.Series:
+    """The values of the windows that are covered well enough to stand for themselves.
+
+    That is half the window, or half the usual share for a logger that records by a timetable.
+    The last window is left out until it is nearly full.
+    """
+    coverage = windows["coverage"]
+    usual = coverage[coverage > 0].median()
+    series = values.where(coverage >= usual / 2)
+    return series if coverage.iloc[-1] >= 0.99 * usual else series.iloc[:-1]
+
+
+def load_model(site: Site, name: str, series: pd.Series) -> "LoadModel":
+    """Fitted on whole weeks (whole four weeks after half a year), and extended to the rest.
+
+    The schedule depends on the data alone, so the model is the same whenever updates ran.
+    """
+    from shm.loads.model import LoadModel, fit_load_model
+
+    hours, country = site.config.analysis.window_hours, site.config.country
+    season = HOURS_PER_WEEK // hours
+    measured = np.flatnonzero(series.notna())
+    weeks = len(measured) // season
+    weeks -= weeks % 4 if weeks > _WEEKLY_REFITS else 0
+    training = series.iloc[: measured[weeks * season - 1] + 1] if weeks >= 2 else series
+    logs = not name.endswith("log_mean")
+    parameters = site.analysis.remember(
+        f"model {name}",
+        _inputs(site, training),
+        lambda: fit_load_model(training, country, hours=hours, logs=logs).to_dict(),
+    )
+    return LoadModel.from_dict(parameters, series)
+
+
+def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
+    """`name` tells the series from the site's others. None if no window has a value."""
+    if not series.notna().any():
+        return None
+
+    def compute() -> dict[str, Any]:
+        model = load_model(site, name, series)
+        future = model.forecast(FORECAST_WEEKS * model.grid.season, LEVEL)
+        tables = {"future": future, "gaps": model.fill(LEVEL)}
+        saved = {key: [t.index.as_unit("ns").asi8, t.to_numpy()] for key, t in tables.items()}
+        return saved | {"model": model.describe(), "provisional": model.provisional}
+
+    saved = site.analysis.remember(f"forecast {name}", _inputs(site, series), compute)
+    future, gaps = (
+        pd.DataFrame(
+            saved[key][1],
+            pd.to_datetime(saved[key][0], utc=True).tz_convert(series.index.tz).rename("start"),
+            ["mean", "lower", "upper"],
+        )
+        for key in ("future", "gaps")
+    )
+    return Forecast(series, future, gaps, saved["model"], saved["provisional"])
+
+
+def channel_forecasts(site: Site, channel: str, windows: pd.DataFrame) -> dict[str, Forecast]:
+    """A forecast of each of `SERIES` that has values."""
+    found = {
+        key: forecast(site, f"channel {channel} {key}", modelled(windows[key], windows))
+        for key in SERIES
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _inputs(site: Site, series: pd.Series) -> list[Any]:
+    config = site.config
+    settings = [config.country, config.timezone, config.analysis.window_hours]
+    return [series.to_numpy(float), series.index.as_unit("ns").asi8, settings]

@@ -1,0 +1,28 @@
+"""Whether the stored analysis still answers to the stored samples and to `site.toml`."""
+
+from typing import Any
+
+from shm.site.folder import Site
+from shm.store.catalogue import Channel
+
+
+def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
+    """The settings behind a channel's hourly results, and those behind its windows alone."""
+    analysis = site.config.analysis
+    return {
+        "hours": {"gate": analysis.gate_microstrain},
+        "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
+    }
+
+
+def is_up_to_date(site: Site) -> bool:
+    state = site.analysis.state()
+    revision = state.get("revision", 0)
+    return (
+        site.analysis.is_idle()
+        and revision == site.store.revision()
+        and all(
+            state.get(f"channel {channel.id}") == channel_settings(site, channel)
+            for channel in site.store.channels().values()
+        )
+    )

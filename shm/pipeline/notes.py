@@ -1,0 +1,116 @@
+"""What a reader must know before trusting a figure, in plain words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from shm.errors import suggest
+from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
+from shm.pipeline.freshness import is_up_to_date
+from shm.pipeline.totals import Totals
+from shm.site.config import DetailSettings
+from shm.site.folder import Site
+from shm.store.catalogue import Channel
+
+_LEAST_TRAFFIC_RATE_HZ = 10
+_LEAST_COVERAGE = 0.8
+_BEYOND_YIELD_MICROSTRAIN = 5000
+_HIGHEST_MEANINGFUL_BETA = 8
+
+
+def site_notes(
+    site: Site, stored: Mapping[str, Channel], analysed: Mapping[str, Totals]
+) -> Iterator[str]:
+    config = site.config
+    if config.simulated:
+        yield "These data are simulated. They describe no real structure."
+    if not stored:
+        yield "No data are stored yet. Add logger files with `shm ingest`."
+        return
+    if not is_up_to_date(site):
+        yield "Newer data or changed settings are not in these results yet. Run `shm update`."
+    if not any(channel.kind == "strain" for channel in stored.values()):
+        yield "No stored channel measures strain, so there is nothing to assess."
+    if not analysed:
+        return
+    if config.opened is None:
+        yield (
+            f"No opening year is set, so the {config.service_life_years}-year service life counts "
+            "from the first sample and earlier damage is left out. Set `opened` (--opened)."
+        )
+    elif config.opened > (first := min(totals.start.year for totals in analysed.values())):
+        yield f"`opened` is {config.opened}, but the data begin in {first}: the life counts from then."
+    if config.timezone is None:
+        yield "The site has no time zone, so day and night windows and all times are in UTC."
+
+
+def detail_notes(
+    detail: DetailSettings,
+    stored: Mapping[str, Channel],
+    totals: Totals | None,
+    fatigue: Fatigue | None,
+) -> Iterator[str]:
+    channel = stored.get(detail.channel)
+    if channel is None:
+        yield f"No channel '{detail.channel}' is stored. {suggest(detail.channel, stored)}"
+    elif channel.kind != "strain":
+        yield f"Channel '{channel.name}' is in {channel.unit}, which is not strain."
+    elif totals is None:
+        yield "None of its data are analysed, so it has no results."
+    else:
+        yield from _record_notes(detail, channel, totals)
+    if detail.curve is None:
+        yield (
+            "No S-N curve is set, so there is a spectrum but no damage or β. "
+            'Add, for example, curve = "ec3:71" under [defaults] in site.toml.'
+        )
+    if totals and fatigue:
+        yield from _fatigue_notes(detail, fatigue)
+
+
+def _record_notes(detail: DetailSettings, channel: Channel, totals: Totals) -> Iterator[str]:
+    if totals.provisional:
+        yield (
+            "Provisional: with less than a week of data, the yearly damage and β assume that "
+            "the measured load goes on around the clock."
+        )
+    if totals.coverage < _LEAST_COVERAGE:
+        yield (
+            f"Only {totals.coverage:.0%} of the period was measured. The gaps are taken to carry "
+            "the same traffic, which overstates the load if the logger records only on a trigger."
+        )
+    if channel.rates[0] < _LEAST_TRAFFIC_RATE_HZ and not detail.slow_cycles:
+        yield (
+            f"Logged at {float(channel.rates[0]):.3g} Hz, too slowly to catch the peaks of passing "
+            "vehicles: traffic damage is understated, and β overstated."
+        )
+    if totals.max_range_microstrain > _BEYOND_YIELD_MICROSTRAIN:
+        yield (
+            f"The largest range is {totals.max_range_microstrain * mpa_per_microstrain(detail):,.0f}"
+            " MPa, beyond where S-N curves hold. Check the unit and the sensor."
+        )
+    elif totals.slow.total == 0:
+        yield "The signal has no cycle above the gate. Check the unit and the sensor."
+
+
+def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
+    beta = fatigue.life["beta_annual"][fatigue.last_year]
+    if fatigue.damage_measured == 0:
+        yield "No measured cycle does damage on this curve."
+    if not fatigue.life["converged"].all():
+        yield "The reliability solver did not converge for some years: their β is not given."
+    elif beta == np.inf:
+        yield "β has no finite value: the measured load cannot cause fatigue failure in this model."
+    elif beta == -np.inf:
+        yield "β has no finite value: in this model, fatigue failure is certain by then."
+    elif beta > _HIGHEST_MEANINGFUL_BETA:
+        yield "β above 8 says only that the measured load is negligible: other risks govern."
+    if sum(fatigue.so_far.values()) >= 1:
+        yield "The estimated Miner sum has passed 1 already. Inspect this detail."
+    if fatigue.last_year < fatigue.this_year:
+        yield f"The service life ended in {fatigue.last_year}: look at this year's β instead."
+    if not detail.slow_cycles and fatigue.damage_with_slow_cycles > 2 * fatigue.damage_traffic:
+        yield (
+            "Slow cycles more than double the damage. β leaves them out; if the thermal strain "
+            "is restrained here, and so is real stress, set slow_cycles = true."
+        )

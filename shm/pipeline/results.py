@@ -1,0 +1,121 @@
+"""A site's results, from its stored windows and its present settings. Raw data are not read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from shm.errors import ShmError, name_some, suggest
+from shm.pipeline.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
+from shm.pipeline.notes import detail_notes, site_notes
+from shm.pipeline.totals import Totals, channel_totals
+from shm.site.config import DetailSettings
+from shm.site.folder import Site
+from shm.store.analysis import FOREVER
+
+
+@dataclass(frozen=True)
+class DetailResult:
+    name: str
+    settings: DetailSettings
+    totals: Totals | None
+    """Its channel's; None until some of it is analysed."""
+    fatigue: Fatigue | None
+    """None without totals or without a curve."""
+    warnings: list[str]
+
+    @property
+    def mpa_per_microstrain(self) -> float:
+        return mpa_per_microstrain(self.settings)
+
+    def summary(self) -> dict[str, Any]:
+        """The public JSON keys. What is unknown is None, and the warnings say why."""
+        totals, fatigue = self.totals, self.fatigue
+        windows = totals.windows if totals else None
+        return {
+            "name": self.name,
+            "channel": self.settings.channel,
+            "curve": self.settings.curve,
+            "start": totals and totals.start.isoformat(),
+            "end": totals and totals.end.isoformat(),
+            "samples": 0 if windows is None else int(windows["samples"].sum()),
+            "masked": 0,
+            "monitored_hours": totals.measured_hours if totals else 0.0,
+            "coverage": totals and totals.coverage,
+            "cycles": totals and totals.traffic.total,
+            "cycles_with_slow_cycles": totals and totals.slow.total,
+            "max_range_mpa": totals and totals.max_range_microstrain * self.mpa_per_microstrain,
+            "damage_traffic": fatigue and fatigue.damage_traffic,
+            "damage_with_slow_cycles": fatigue and fatigue.damage_with_slow_cycles,
+            "damage_filled_in": fatigue and fatigue.so_far["filled_in"],
+            "damage_before_monitoring": fatigue and fatigue.so_far["before_monitoring"],
+            "damage_per_year": fatigue and fatigue.damage_per_year,
+            "damage_end_of_life": fatigue and float(fatigue.life["damage"][fatigue.last_year]),
+            "last_service_year": fatigue and fatigue.last_year,
+            "beta_annual_now": fatigue and fatigue.beta("beta_annual", fatigue.this_year),
+            "beta_annual": fatigue and fatigue.beta("beta_annual", fatigue.last_year),
+            "beta_cumulative": fatigue and fatigue.beta("beta_cumulative", fatigue.last_year),
+            "target_beta": self.settings.target_beta,
+            "year_below_target": fatigue and fatigue.year_below_target,
+            "provisional": totals.provisional if totals else True,
+        }
+
+
+@dataclass(frozen=True)
+class SiteResult:
+    site: Site
+    details: list[DetailResult]
+    channels: dict[str, Totals]
+    """The strain channels with analysed data."""
+    warnings: list[str]
+    """About the whole site; each detail has its own."""
+
+    def detail(self, name: str) -> DetailResult:
+        details = {detail.name: detail for detail in self.details}
+        if name not in details:
+            raise ShmError(f"{self.site.name} has no detail '{name}'. {suggest(name, details)}")
+        return details[name]
+
+    def all_warnings(self) -> list[str]:
+        """The site's, then the details', each once with the names that it concerns."""
+        names: dict[str, list[str]] = {}
+        for detail in self.details:
+            for warning in detail.warnings:
+                names.setdefault(warning, []).append(detail.name)
+        return self.warnings + [f"{name_some(some)}: {text}" for text, some in names.items()]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "site": self.site.name,
+            "simulated": self.site.config.simulated,
+            "details": [detail.summary() for detail in self.details],
+            "warnings": self.all_warnings(),
+        }
+
+
+def site_result(
+    site: Site,
+    until_hour: int = FOREVER,
+    progress: Callable[[str, float, float], None] = lambda stage, done, total: None,
+) -> SiteResult:
+    """From the data before `until_hour`, counted from 1970 UTC."""
+    stored = site.store.channels()
+    strain = [name for name, channel in stored.items() if channel.kind == "strain"]
+    settings = site.config.details_for(strain)
+    channels = {}
+    for name in strain:
+        miners = {
+            key: miner_for(detail.curve, detail)
+            for key, detail in settings.items()
+            if detail.channel == name and detail.curve
+        }
+        if found := channel_totals(site, stored[name], miners, until_hour):
+            channels[name] = found
+    details = []
+    for done, (name, detail) in enumerate(settings.items()):
+        progress("Assessing details", done, len(settings))
+        totals, fatigue = channels.get(detail.channel), None
+        if totals and detail.curve:
+            fatigue = assess_detail(site, name, detail.curve, detail, totals)
+        notes = list(detail_notes(detail, stored, totals, fatigue))
+        details.append(DetailResult(name, detail, totals, fatigue, notes))
+    return SiteResult(site, details, channels, list(site_notes(site, stored, channels)))

@@ -1,0 +1,147 @@
+"""`shm update`: analyse what changed since the last time, with the result of doing it all."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from shm.errors import ShmError
+from shm.grid import HOUR_NS, join_spans
+from shm.pipeline.forecasts import channel_forecasts
+from shm.pipeline.freshness import channel_settings
+from shm.pipeline.hours import MARGIN_NS, Method, analyse_hours
+from shm.pipeline.joining import join_hours
+from shm.pipeline.results import site_result
+from shm.pipeline.windows import make_window, read_window_hours, spans_holding
+from shm.pipeline.workers import Workers, open_workers
+from shm.site.folder import Site
+from shm.store.analysis import FOREVER, Step
+from shm.store.catalogue import Channel
+from shm.store.database import StoreError
+from shm.store.raw import Store, take_turn
+from shm.store.records import Hour
+
+Progress = Callable[[str, float, float], None]
+
+_SAMPLES_PER_JOB = 4_500_000
+_MOST_HOURS_PER_JOB = 24
+
+
+@dataclass(frozen=True)
+class Updated:
+    """How much was analysed, summed over the channels."""
+
+    hours: int
+    samples: int
+
+
+def update_site(
+    site: Site,
+    *,
+    full: bool = False,
+    scheduler: str | None = None,
+    progress: Progress = lambda stage, done, total: None,
+) -> Updated:
+    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
+    with take_turn(site.store.path / "update.lock", "another update"):
+        with open_workers(scheduler) as workers:
+            channels = _queue_changes(site, full)
+            updated, faults = _count(site, channels, workers, progress)
+            _fit_windows(site, channels, workers, progress)
+        # This fits the load models that are due, so that `shm status` finds them ready.
+        _fit_load_models(site, progress)
+    if faults:
+        more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
+        raise ShmError(f"{faults[0]}{more} Everything else was updated.")
+    return updated
+
+
+def _queue_changes(site: Site, full: bool) -> list[Channel]:
+    analysis, state = site.analysis, site.analysis.state()
+    with site.store.db.reading(), analysis.db.writing():
+        since = state.get("revision", 0)
+        # A catalogue that is behind the analysis was restored from a backup.
+        full = full or since > site.store.revision()
+        revision, changes = site.store.changes(0 if full else since)
+        channels = list(site.store.channels().values())
+        if full:
+            analysis.forget()
+        for channel in channels:
+            settings, key = channel_settings(site, channel), f"channel {channel.id}"
+            before = state.get(key, settings)
+            hours = _hours_near(changes.get(channel.id, []))
+            analysis.queue(channel.id, hours, Step.COUNT)
+            if full or before != settings:
+                step = Step.COUNT if full or before["hours"] != settings["hours"] else Step.WINDOW
+                analysis.queue(
+                    channel.id, analysis.hours(channel.id)[:, 0].astype(int).tolist(), step
+                )
+            analysis.set_state({key: settings})
+        analysis.set_state({"revision": revision})
+    return channels
+
+
+def _hours_near(spans: list[tuple[int, int]]) -> Iterator[int]:
+    for start_ns, end_ns in join_spans(spans, MARGIN_NS):
+        yield from range((start_ns - MARGIN_NS) // HOUR_NS, (end_ns + MARGIN_NS) // HOUR_NS + 1)
+
+
+def _count(
+    site: Site, channels: list[Channel], workers: Workers, progress: Progress
+) -> tuple[Updated, list[str]]:
+    spans = [
+        (c, *span) for c in channels for span in _jobs(c, site.analysis.waiting(c.id, Step.COUNT))
+    ]
+    methods = {c.id: Method(**channel_settings(site, c)["hours"]) for c in channels}
+    jobs = (partial(_job, site.store, c, methods[c.id], start, stop) for c, start, stop in spans)
+    hours, samples, faults = 0, 0, []
+    for done, ((channel, start, stop), found) in enumerate(
+        zip(spans, workers.run(jobs), strict=True)
+    ):
+        progress("Counting cycles", done + 1, len(spans))
+        if isinstance(found, str):
+            faults.append(found)
+            continue
+        site.analysis.put_hours(channel.id, start, stop, found)
+        hours += len(found)
+        samples += sum(hour.samples for hour in found)
+    for channel in channels:
+        join_hours(site.analysis, channel.id, methods[channel.id].gate)
+    return Updated(hours, samples), faults
+
+
+def _job(store: Store, channel: Channel, method: Method, start: int, stop: int) -> list[Hour] | str:
+    """The hours, or why they cannot be read: one damaged chunk must not stop the rest."""
+    try:
+        return analyse_hours(store, channel, method, start, stop)
+    except StoreError as error:
+        return str(error)
+
+
+def _jobs(channel: Channel, hours: list[int]) -> Iterator[tuple[int, int]]:
+    """Spans of these hours, each small enough for one job."""
+    most = min(max(int(_SAMPLES_PER_JOB / (3600 * channel.rates[-1])), 1), _MOST_HOURS_PER_JOB)
+    for start, stop in join_spans([(hour, hour + 1) for hour in hours], 1):
+        yield from ((at, min(at + most, stop)) for at in range(start, stop, most))
+
+
+def _fit_windows(site: Site, channels: list[Channel], workers: Workers, progress: Progress) -> None:
+    analysis, gate = site.analysis, site.config.analysis.gate_microstrain
+    for channel in channels:
+        if channel.kind != "strain":
+            analysis.finish(channel.id, 0, FOREVER, Step.WINDOW)
+    spans = [
+        (channel.id, *span)
+        for channel in channels
+        for span in spans_holding(site.config, analysis.waiting(channel.id, Step.WINDOW))
+    ]
+    jobs = (partial(make_window, read_window_hours(analysis, *span), gate) for span in spans)
+    for done, (span, window) in enumerate(zip(spans, workers.run(jobs), strict=True)):
+        progress("Fitting windows", done + 1, len(spans))
+        analysis.put_window(*span, window)
+
+
+def _fit_load_models(site: Site, progress: Progress) -> None:
+    channels = site_result(site, progress=progress).channels
+    for done, (name, totals) in enumerate(channels.items()):
+        progress("Fitting load models", done, len(channels))
+        channel_forecasts(site, name, totals.windows)

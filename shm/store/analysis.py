@@ -1,0 +1,223 @@
+"""Everything derived from the raw samples. `shm update --full` makes it all again.
+
+An hour that changed waits in `todo`, first to be counted, then to be joined to the hours before
+it, then to enter its window. Each step commits with its result, so a killed update resumes.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shm.store.database import Database, StoreError
+from shm.store.packing import compact, fingerprint, pack, unpack
+from shm.store.records import MINUTE_COLUMNS, Count, Counts, Hour, Window
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE IF NOT EXISTS todo (
+    channel INTEGER, hour INTEGER, step INTEGER, PRIMARY KEY (channel, hour)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS hours (
+    channel INTEGER, hour INTEGER, samples INTEGER, seconds REAL, start_ns INTEGER, end_ns INTEGER,
+    raw_min REAL, raw_max REAL, baseline REAL, traffic_min REAL, traffic_max REAL,
+    PRIMARY KEY (channel, hour)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS minutes (
+    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
+CREATE TABLE IF NOT EXISTS spectra (
+    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
+CREATE TABLE IF NOT EXISTS joins (
+    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
+CREATE TABLE IF NOT EXISTS windows (
+    channel INTEGER, hour INTEGER, stop INTEGER, stamp TEXT, summary TEXT, data BLOB,
+    PRIMARY KEY (channel, hour));
+CREATE INDEX IF NOT EXISTS window_stamps ON windows (channel, hour, stop, stamp);
+CREATE TABLE IF NOT EXISTS memos (name TEXT PRIMARY KEY, fingerprint TEXT, data BLOB)
+"""
+_SPAN = "channel = ? AND hour >= ? AND hour < ?"
+FOREVER = 2**40
+
+
+class Step(IntEnum):
+    COUNT = 0
+    JOIN = 1
+    WINDOW = 2
+
+
+class AnalysisStore:
+    """Channels are given by id, and spans as hours since 1970 UTC, without their stop."""
+
+    def __init__(self, store: Path) -> None:
+        self.db = Database(store / "analysis.sqlite", _SCHEMA, durable=False)
+
+    def state(self) -> dict[str, Any]:
+        with self.db.reading() as db:
+            return {key: json.loads(value) for key, value in db.execute("SELECT * FROM state")}
+
+    def set_state(self, values: dict[str, Any]) -> None:
+        with self.db.writing() as db:
+            rows = [(key, json.dumps(value)) for key, value in values.items()]
+            db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", rows)
+
+    def queue(self, channel: int, hours: Iterable[int], step: Step) -> None:
+        """Have these hours pass `step` and those after it."""
+        with self.db.writing() as db:
+            db.executemany(
+                "INSERT INTO todo VALUES (?, ?, ?) "
+                "ON CONFLICT (channel, hour) DO UPDATE SET step = min(step, excluded.step)",
+                ((channel, hour, step) for hour in hours),
+            )
+
+    def waiting(self, channel: int, step: Step) -> list[int]:
+        query = "SELECT hour FROM todo WHERE channel = ? AND step = ? ORDER BY hour"
+        return [hour for (hour,) in self._rows(query, channel, step)]
+
+    def is_idle(self) -> bool:
+        return not self._rows("SELECT 1 FROM todo LIMIT 1")
+
+    def finish(self, channel: int, start: int, stop: int, step: Step) -> None:
+        """The hours of a span that waited for `step` have passed it."""
+        with self.db.writing() as db:
+            action = (
+                "DELETE FROM todo" if step == Step.WINDOW else "UPDATE todo SET step = step + 1"
+            )
+            db.execute(f"{action} WHERE {_SPAN} AND step = ?", (channel, start, stop, step))
+
+    def put_hours(self, channel: int, start: int, stop: int, hours: Sequence[Hour]) -> None:
+        """Replace a span's hours."""
+        with self.db.writing() as db:
+            for table in ("hours", "minutes", "spectra", "joins"):
+                db.execute(f"DELETE FROM {table} WHERE {_SPAN}", (channel, start, stop))
+            for hour in hours:
+                key = channel, hour.number
+                db.execute(
+                    "INSERT INTO hours VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    (
+                        *key,
+                        hour.samples,
+                        hour.seconds,
+                        hour.start_ns,
+                        hour.end_ns,
+                        *_envelope(hour.minutes),
+                    ),
+                )
+                minutes = hour.minutes.astype("<f4").tobytes()
+                db.execute("INSERT INTO minutes VALUES (?, ?, ?)", (*key, minutes))
+                if hour.counts:
+                    db.execute("INSERT INTO spectra VALUES (?, ?, ?)", (*key, _pack(hour.counts)))
+            self.finish(channel, start, stop, Step.COUNT)
+
+    def hours(self, channel: int, start: int = 0, stop: int = FOREVER) -> NDArray[np.float64]:
+        """A row for each hour with data: its number, samples, seconds, then `MINUTE_COLUMNS`."""
+        columns = ("hour", "samples", "seconds", *MINUTE_COLUMNS)
+        query = f"SELECT {', '.join(columns)} FROM hours WHERE {_SPAN} ORDER BY hour"
+        return np.array(self._rows(query, channel, start, stop), float).reshape(-1, len(columns))
+
+    def cover(self, channel: int, start: int, stop: int) -> dict[str, Any]:
+        """A span's `samples`, `measured_hours`, `start_ns` and `end_ns`."""
+        sums = "sum(samples), sum(seconds) / 3600, min(start_ns), max(end_ns)"
+        (row,) = self._rows(f"SELECT {sums} FROM hours WHERE {_SPAN}", channel, start, stop)
+        return dict(zip(("samples", "measured_hours", "start_ns", "end_ns"), row, strict=True))
+
+    def minutes(self, channel: int, start: int, stop: int) -> NDArray[np.float32]:
+        """Shaped (MINUTE_COLUMNS, minute of the span), NaN in gaps."""
+        table = np.full((len(MINUTE_COLUMNS), stop - start, 60), np.nan, np.float32)
+        query = f"SELECT hour, data FROM minutes WHERE {_SPAN}"
+        for hour, data in self._rows(query, channel, start, stop):
+            table[:, hour - start] = np.frombuffer(data, "<f4").reshape(-1, 60)
+        return table.reshape(len(MINUTE_COLUMNS), -1)
+
+    def spectra(self, channel: int, start: int, stop: int) -> Iterator[tuple[int, Counts]]:
+        """Each hour's own cycles and residue."""
+        return self._counts("spectra", channel, start, stop)
+
+    def joins(self, channel: int, start: int, stop: int) -> Iterator[tuple[int, Counts]]:
+        """What each hour closed with those before it, and the record's residue after it."""
+        return self._counts("joins", channel, start, stop)
+
+    def join_before(self, channel: int, hour: int) -> Counts | None:
+        query = "SELECT data FROM joins WHERE channel = ? AND hour < ? ORDER BY hour DESC LIMIT 1"
+        return next((_unpack(data) for (data,) in self._rows(query, channel, hour)), None)
+
+    def put_join(self, channel: int, hour: int, joined: Counts) -> bool:
+        """Store it, and say whether it differs from what was there."""
+        with self.db.writing() as db:
+            changed = db.execute(
+                "INSERT INTO joins VALUES (?, ?, ?) ON CONFLICT (channel, hour) "
+                "DO UPDATE SET data = excluded.data WHERE data != excluded.data",
+                (channel, hour, _pack(joined)),
+            )
+            return changed.rowcount > 0
+
+    def put_window(self, channel: int, start: int, stop: int, window: Window | None) -> None:
+        """Replace whatever windows meet the span."""
+        with self.db.writing() as db:
+            db.execute(
+                f"DELETE FROM windows WHERE {_SPAN} AND stop > ?",
+                (channel, start - 48, stop, start),
+            )
+            if window:
+                summary, data = json.dumps(window.summary), _pack(window.counts)
+                stamp = fingerprint(start, stop, summary, np.frombuffer(data, np.uint8))
+                row = channel, start, stop, stamp, summary, data
+                db.execute("INSERT INTO windows VALUES (?, ?, ?, ?, ?, ?)", row)
+            self.finish(channel, start, stop, Step.WINDOW)
+
+    def window_stamps(self, channel: int) -> list[tuple[int, int, str]]:
+        """Each window's start, stop and a fingerprint of its content."""
+        query = "SELECT hour, stop, stamp FROM windows WHERE channel = ? ORDER BY hour"
+        return self._rows(query, channel)
+
+    def windows(self, channel: int, start: int, stop: int) -> Iterator[Window]:
+        """The windows that start in a span."""
+        query = f"SELECT hour, stop, summary, data FROM windows WHERE {_SPAN} ORDER BY hour"
+        for hour, end, summary, data in self._rows(query, channel, start, stop):
+            yield Window(hour, end, json.loads(summary), _unpack(data))
+
+    def remember(self, name: str, inputs: Sequence[Any], compute: Callable[[], Any]) -> Any:
+        """`compute()`, or its stored value if that was made from equal inputs."""
+        stamp = fingerprint(*inputs)
+        rows = self._rows("SELECT data FROM memos WHERE name = ? AND fingerprint = ?", name, stamp)
+        if rows:
+            return unpack(rows[0][0])
+        data = pack(compute())
+        # Only time is lost if a reader may not write here, or another holds the database.
+        with suppress(StoreError), self.db.writing(wait=False) as db:
+            db.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", (name, stamp, data))
+        return unpack(data)
+
+    def forget(self) -> None:
+        with self.db.writing() as db:
+            db.execute("DELETE FROM memos")
+
+    def _rows(self, query: str, *parameters: Any) -> list[Any]:
+        with self.db.reading() as db:
+            return db.execute(query, parameters).fetchall()
+
+    def _counts(
+        self, table: str, channel: int, start: int, stop: int
+    ) -> Iterator[tuple[int, Counts]]:
+        query = f"SELECT hour, data FROM {table} WHERE {_SPAN} ORDER BY hour LIMIT 24"
+        while rows := self._rows(query, channel, start, stop):
+            yield from ((hour, _unpack(data)) for hour, data in rows)
+            start = rows[-1][0] + 1
+
+
+def _envelope(minutes: NDArray[np.float32]) -> list[float]:
+    """An hour's `MINUTE_COLUMNS`."""
+    low, high = np.fmin.reduce(minutes, axis=1), np.fmax.reduce(minutes, axis=1)
+    levels = minutes[2][~np.isnan(minutes[2])]
+    level = levels.mean(dtype=float) if len(levels) else np.nan
+    return [float(value) for value in (low[0], high[1], level, low[3], high[4])]
+
+
+def _pack(counts: Counts) -> bytes:
+    return pack([[compact(count.closed), count.residue] for count in (counts.traffic, counts.slow)])
+
+
+def _unpack(data: bytes) -> Counts:
+    return Counts(*(Count(*count) for count in unpack(data)))
