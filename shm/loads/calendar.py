@@ -55,6 +55,7 @@ class WindowCalendar:
     holiday: np.ndarray
     holiday_tomorrow: np.ndarray
     holiday_yesterday: np.ndarray
+    year_end: np.ndarray  # the twelve days of Christmas, where Christmas is a holiday
 
     @property
     def slot(self) -> np.ndarray:
@@ -68,6 +69,9 @@ def window_calendar(starts: pd.DatetimeIndex, hours: int, country: str | None) -
     days = stamps.astype("datetime64[D]")
     hour = (stamps - days) / np.timedelta64(1, "h")
     today, tomorrow, yesterday = is_holiday(days + np.array([[0], [1], [-1]], "m8[D]"), country)
+    # The latest 25 December: a week before the New Year's Day that is at most a week ahead.
+    week = np.timedelta64(7, "D")
+    christmas = (days + week).astype("datetime64[Y]").astype("datetime64[D]") - week
     return WindowCalendar(
         per_day=24 // hours,
         weekday=(days.astype(np.int64) + 3) % 7,  # 1 January 1970 was a Thursday
@@ -76,4 +80,5 @@ def window_calendar(starts: pd.DatetimeIndex, hours: int, country: str | None) -
         holiday=today,
         holiday_tomorrow=tomorrow,
         holiday_yesterday=yesterday,
+        year_end=(days - christmas < np.timedelta64(12, "D")) & is_holiday(christmas, country),
     )

@@ -9,7 +9,6 @@ from shm.loads.calendar import SATURDAY, SUNDAY, WindowCalendar, window_calendar
 
 _YEAR_DAYS = 365.25
 _HARMONICS = 2
-_HOLIDAY_TERMS = ("holiday", "holiday night", "night before holiday", "day after holiday")
 
 
 @dataclass(frozen=True)
@@ -115,10 +114,12 @@ def _week(days: WindowCalendar) -> np.ndarray:
 def _holiday_terms(days: WindowCalendar) -> dict[str, np.ndarray]:
     night, working = days.overnight > 0, days.weekday < SATURDAY
     holiday, ordinary = days.holiday & working, ~days.holiday & working
-    masks = (
-        holiday & ~night,
-        holiday & night,
-        ordinary & night & days.holiday_tomorrow,
-        ordinary & days.holiday_yesterday & (days.weekday > 0),
-    )
-    return {name: mask.astype(float) for name, mask in zip(_HOLIDAY_TERMS, masks, strict=True)}
+    masks = {
+        "holiday": holiday & ~night,
+        "holiday night": holiday & night,
+        "day before holiday": ordinary & ~night & days.holiday_tomorrow,
+        "night before holiday": ordinary & night & days.holiday_tomorrow,
+        "day after holiday": ordinary & days.holiday_yesterday & (days.weekday > 0),
+        "year end": ordinary & days.year_end,
+    }
+    return {name: mask.astype(float) for name, mask in masks.items()}
