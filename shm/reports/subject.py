@@ -1,0 +1,66 @@
+"""The results that one report is about, and what they were at the start of its period."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from shm.errors import ShmError
+from shm.grid import HOUR_NS
+from shm.pipeline.fatigue import Fatigue
+from shm.pipeline.results import DetailResult, SiteResult, site_result
+from shm.pipeline.totals import Totals
+from shm.reports.period import Period
+from shm.reports.wording import by_need
+from shm.site.folder import Site
+
+MOST_PLOTTED = 4
+"""Tables hold every detail, and figures only so many: size and time stay bounded."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    result: SiteResult
+    period: Period | None
+    before: SiteResult | None
+    """From the data before the period; None for the whole record."""
+
+    @cached_property
+    def details(self) -> list[DetailResult]:
+        return by_need(self.result.details)
+
+    @property
+    def measured(self) -> list[tuple[DetailResult, Totals]]:
+        return [(detail, detail.totals) for detail in self.details if detail.totals]
+
+    @property
+    def assessed(self) -> list[tuple[DetailResult, Totals, Fatigue]]:
+        return [(d, totals, d.fatigue) for d, totals in self.measured if d.fatigue]
+
+    @property
+    def span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Of the analysed data, which must not be empty."""
+        channels = self.result.channels.values()
+        return min(totals.start for totals in channels), max(totals.end for totals in channels)
+
+    def hours_in_period(self, channel: str) -> float:
+        now = self.result.channels[channel].measured_hours
+        earlier = self.before.channels.get(channel) if self.before else None
+        return max(round(now - (earlier.measured_hours if earlier else 0), 9), 0.0)
+
+
+def gather(site: Site, period: Period | None) -> Subject:
+    if period is None:
+        return Subject(site_result(site), None, None)
+    before, result = (site_result(site, t.value // HOUR_NS) for t in (period.start, period.end))
+    subject = Subject(result, period, before)
+    if not any(subject.hours_in_period(channel) for channel in result.channels):
+        raise ShmError(
+            f"{site.name} has no analysed strain in {period.title}. `shm status` shows what the "
+            "record spans, and `shm update` analyses new data."
+        )
+    return subject
+
+
+def local_time(time: pd.Timestamp) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S %Z}"

@@ -1,0 +1,49 @@
+"""Writing a site's report."""
+
+from pathlib import Path
+
+from shm import __version__
+from shm.errors import ShmError
+from shm.reports.document import Document, Section
+from shm.reports.front_page import all_details, front_page, warnings
+from shm.reports.period import parse_period
+from shm.reports.render import as_html, as_pdf
+from shm.reports.subject import Subject, gather
+from shm.site.folder import Site
+from shm.store.files import write_whole
+
+_RENDERERS = {".html": as_html, ".pdf": as_pdf}
+_SECTIONS = {
+    "Summary": front_page,
+    "Details": all_details,
+    "Warnings": warnings,
+}
+
+
+def write_report(site: Site, out: Path | None, period: str | None = None) -> Path:
+    """About a year, month or ISO week, or the whole record, in the format of `out`'s suffix."""
+    chosen = None if period is None else parse_period(period, site.config.zone)
+    out = out or site.path / "reports" / (f"report-{chosen.name}.html" if chosen else "report.html")
+    if out.suffix.lower() not in _RENDERERS:
+        raise ShmError(f"{out}: unknown kind of report. End its name with .html or .pdf.")
+    content = _RENDERERS[out.suffix.lower()](build_document(gather(site, chosen)))
+    try:
+        write_whole(out, content)
+    except OSError as error:
+        raise ShmError(
+            f"{out}: cannot write the report ({error.strerror}). Choose another place."
+        ) from None
+    return out
+
+
+def build_document(subject: Subject) -> Document:
+    """A section with nothing to say is left out."""
+    site, period = subject.result.site, subject.period
+    sections = [Section(title, list(blocks(subject))) for title, blocks in _SECTIONS.items()]
+    return Document(
+        title=site.name,
+        subtitle=f"Fatigue report for {period.title if period else 'the whole record'}",
+        mark="Simulated data: no real structure" if site.config.simulated else "",
+        footer=f"viaduct-shm {__version__}",
+        sections=[section for section in sections if section.blocks],
+    )
