@@ -210,11 +210,11 @@ class _Job:
     def finish(self) -> None:
         entries = [entry for entry in self._tables.values() if entry]
         if self.without_unit:
-            units = self.without_unit
-            names = [f"{name} ('{unit}')" if unit else name for name, unit in units.items()]
+            unknown = self.without_unit
+            names = [f"{name} ('{unit}')" if unit else name for name, unit in unknown.items()]
             text = (
                 f"no known unit for {name_some(names, 6)}. Give --unit UNIT for all channels "
-                f"without one, or --unit 'PATTERN=UNIT', as in --unit '{next(iter(units))}="
+                f"without one, or --unit 'PATTERN=UNIT', as in --unit '{next(iter(unknown))}="
                 "microstrain'."
             )
             if not entries:

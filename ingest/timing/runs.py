@@ -130,7 +130,7 @@ def _rate(times: Integers, rows: Integers, coarse: bool, known: list[Fraction]) 
     samples = int(counts.sum())
     if spans.sum() <= 0:
         return snap_rate(SECOND_NS / step, CLOCK_ERROR, known)
-    scatter = max(2 * float(excess.std()), 1.0 if coarse else 0.0)
+    scatter = max(4 * float(excess.std()), 1.0 if coarse else 0.0)
     uncertainty = min(scatter * math.sqrt(len(jumps) + 1) / samples, 0.2)
     return snap_rate(samples * SECOND_NS / spans.sum(), CLOCK_ERROR + uncertainty, known)
 

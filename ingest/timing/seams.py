@@ -29,7 +29,7 @@ def fit_to_stored(run: Run, values: Values, stored: Values, origin: int) -> Run:
     `values` (channel, row) and `stored` (channel, cell − `origin`) hold the same channels, the
     latter over the run and twice its slack on either side.
     """
-    held = ~np.isnan(stored).all(axis=0)
+    held = np.asarray(~np.isnan(stored).all(axis=0))
     run = replace(run, cells=run.cells - origin)
     if held[run.cells[0] : run.cells[-1]].any():
         run = _fit(run, values[:, : run.rows[-1]], stored, held)
@@ -96,17 +96,22 @@ def _match(
     values: Values, stored: Values, row: int, cell: int, guess: int, slack: int
 ) -> int | None:
     """The offset (cell − row) nearest `guess` at which rows from `row` and `cell` on are stored."""
-    for shift in sorted(range(-slack, slack + 1), key=abs):
-        offset = guess + shift
-        # One or two equal values are chance, unless the stamps agree with them.
-        if _agree(values, stored, max(row, cell - offset), offset) > (2 if shift else 0):
-            return offset
+    near = values[:, max(row - 32, 0) : row + 32]
+    lively = near.shape[1] >= 32 and np.unique(near, axis=1).shape == near.shape
+    # The shorter match is for stored rows that absorbed drift again a few rows on.
+    for most, reach in ((_MATCH_ROWS, slack), (_MATCH_ROWS // 4, min(slack, 2))):
+        for shift in sorted(range(-reach, reach + 1), key=abs):
+            offset = guess + shift
+            # Where values recur, a few equal ones are chance unless the stamps agree with them.
+            least = 1 if lively or not shift else 4
+            if _agree(values, stored, max(row, cell - offset), offset, most) >= least:
+                return offset
     return None
 
 
-def _agree(values: Values, stored: Values, row: int, offset: int) -> int:
+def _agree(values: Values, stored: Values, row: int, offset: int, most: int = _MATCH_ROWS) -> int:
     """How many of the next few rows are stored at this offset; 0 if any differs."""
-    new, old = _pair(values, stored, row, offset, _MATCH_ROWS)
+    new, old = _pair(values, stored, row, offset, most)
     return 0 if (np.abs(new - old) > 0).any() else int((new == old).any(axis=0).sum())
 
 
@@ -159,4 +164,7 @@ def _quietest(values: Values) -> int:
     some = values[:: -(-len(values) // _QUIET_CHANNELS)]
     moves = np.nan_to_num(np.abs(np.diff(some, axis=1)))
     moves = (moves / (moves.mean(axis=1, keepdims=True) + 1e-30)).sum(axis=0)
-    return int((moves[1:] + moves[:-1]).argmin()) + 1
+    # Not at the very ends: the same file sent again is matched by its first rows.
+    margin = min(_MATCH_ROWS, (len(moves) - 2) // 3)
+    around = moves[1:] + moves[:-1]
+    return int(around[margin : len(around) - margin].argmin()) + margin + 1

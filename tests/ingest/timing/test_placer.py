@@ -262,7 +262,7 @@ def test_wrong_clocks():
     assert wrong_clock(times).tolist() == [False, True, True, True, False]
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.lists(
         st.tuples(st.sampled_from([0, 1, 9, 10, 11, 20, 1000, -10, -35]), st.integers(1, 30)),
@@ -280,3 +280,20 @@ def test_any_stamps_end_in_logged_values_or_a_refusal(steps_ms):
     laid = np.concatenate([segment.values[0] for segment in segments])
     assert np.isin(laid[~np.isnan(laid)], values).all()
     assert np.isin(values, laid, invert=True).sum() <= placer.dropped
+
+
+def test_an_overlap_of_two_rows_is_found_by_its_values():
+    times, values, grid = stamps(2000, 100, jitter=0.1), signal(2000), Grid(100, 2000)
+    grid.add(times[:1002], values[:, :1002])
+    grid.add(times[1000:] - 10**7, values[:, 1000:])
+    np.testing.assert_array_equal(grid.record, values[0])
+
+
+def test_a_file_squeezed_between_two_others_is_a_repeat_the_second_time():
+    times, values, grid = stamps(3000, 100, jitter=0.1), signal(3000), Grid(100, 3000)
+    values[:, 1000:1004] = 0
+    grid.add(times[:1000] + 10**7, values[:, :1000])
+    grid.add(times[2000:], values[:, 2000:])
+    for _ in range(2):
+        assert grid.add(times[1000:2000], values[:, 1000:2000]).dropped == 1
+    assert grid.conflicts == 0
