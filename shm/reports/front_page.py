@@ -6,6 +6,7 @@ from shm.errors import name_some
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
 from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
+from shm.reports.evidence import beta_chart, with_finite_beta
 from shm.reports.subject import Subject, local_time
 from shm.reports.wording import beta, detail_verdict, duration, number, overview, verdict
 
@@ -33,6 +34,7 @@ def front_page(subject: Subject) -> Iterator[Block]:
         yield Bullets(list(_changes(subject)))
     yield Heading("What to do")
     yield Bullets(list(_actions(subject)))
+    yield from (beta_chart(*found) for found in with_finite_beta(subject)[:1])
 
 
 def all_details(subject: Subject) -> Iterator[Block]:
@@ -140,10 +142,7 @@ def _actions(subject: Subject) -> Iterator[str]:
     if spent := [d.name for d, _, fatigue in subject.assessed if sum(fatigue.so_far.values()) >= 1]:
         yield f"Inspect {name_some(spent)}: the estimated damage has passed 1."
     if later := names.get("warning"):
-        year = min(
-            f.year_below_target for d, _, f in subject.assessed
-            if f.year_below_target and d.name in later
-        )  # fmt: skip
+        year = subject.result.detail(later[0]).summary()["year_below_target"]
         yield (
             f"Plan an inspection, a closer assessment or strengthening of {name_some(later)}, "
             f"starting before {year}."

@@ -1,6 +1,7 @@
 """The results that one report is about, and what they were at the start of its period."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -49,12 +50,11 @@ class Subject:
         return max(round(now - (earlier.measured_hours if earlier else 0), 9), 0.0)
 
 
-def gather(site: Site, period: Period | None) -> Subject:
-    if period is None:
-        return Subject(site_result(site), None, None)
-    before, result = (site_result(site, t.value // HOUR_NS) for t in (period.start, period.end))
-    subject = Subject(result, period, before)
-    if not any(subject.hours_in_period(channel) for channel in result.channels):
+def gather(site: Site, period: Period | None, notes: Sequence[str] = ()) -> Subject:
+    before = site_result(site, period.start.value // HOUR_NS) if period else None
+    result = site_result(site, period.end.value // HOUR_NS) if period else site_result(site)
+    subject = Subject(replace(result, warnings=[*notes, *result.warnings]), period, before)
+    if period and not any(subject.hours_in_period(channel) for channel in result.channels):
         raise ShmError(
             f"{site.name} has no analysed strain in {period.title}. `shm status` shows what the "
             "record spans, and `shm update` analyses new data."

@@ -1,9 +1,11 @@
 """Writing a site's report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from shm import __version__
 from shm.errors import ShmError
+from shm.reports import basis, evidence
 from shm.reports.document import Document, Section
 from shm.reports.front_page import all_details, front_page, warnings
 from shm.reports.period import parse_period
@@ -17,16 +19,27 @@ _SECTIONS = {
     "Summary": front_page,
     "Details": all_details,
     "Warnings": warnings,
+    "Coverage": evidence.coverage,
+    "Loads": evidence.loads,
+    "Damage": evidence.damage,
+    "Reliability": evidence.reliability,
+    "Assumptions": basis.assumptions,
+    "Version, data and settings": basis.settings,
 }
 
 
-def write_report(site: Site, out: Path | None, period: str | None = None) -> Path:
-    """About a year, month or ISO week, or the whole record, in the format of `out`'s suffix."""
+def write_report(
+    site: Site, out: Path | None, period: str | None = None, *, notes: Sequence[str] = ()
+) -> Path:
+    """About a year, month or ISO week, or the whole record, in the format of `out`'s suffix.
+
+    `notes` are warnings that the site does not hold, such as those from reading its files.
+    """
     chosen = None if period is None else parse_period(period, site.config.zone)
     out = out or site.path / "reports" / (f"report-{chosen.name}.html" if chosen else "report.html")
     if out.suffix.lower() not in _RENDERERS:
         raise ShmError(f"{out}: unknown kind of report. End its name with .html or .pdf.")
-    content = _RENDERERS[out.suffix.lower()](build_document(gather(site, chosen)))
+    content = _RENDERERS[out.suffix.lower()](build_document(gather(site, chosen, notes)))
     try:
         write_whole(out, content)
     except OSError as error:

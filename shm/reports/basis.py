@@ -1,0 +1,134 @@
+"""What a checking engineer needs to repeat the figures: assumptions, version and settings."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import pandas as pd
+
+from shm import __version__
+from shm.fatigue.curves import SNCurve
+from shm.reliability.model import FatigueModel, Variable
+from shm.reports.document import Block, Bullets, Heading, Paragraph, table
+from shm.reports.subject import Subject, local_time
+from shm.signals.baseline import REACH_MINUTES
+
+
+def assumptions(subject: Subject) -> Iterator[Block]:
+    if not subject.measured:
+        return
+    config = subject.result.site.config
+    lines = [
+        "Stress is strain × modulus × stress factor: the material stays elastic.",
+        "The baseline is a robust line through the medians of the minutes within "
+        f"{REACH_MINUTES} minutes on either side. A load that stays longer counts as a slow cycle.",
+        "Cycles are rainflow cycles, and what stays open counts as half cycles. Ranges under the "
+        f"gate of {config.analysis.gate_microstrain:g} µε are left out as noise.",
+    ]
+    if subject.assessed:
+        lines += [
+            "The measured spectrum keeps its shape over the whole life, past and future. The "
+            f"number of cycles changes by {config.traffic_growth_percent:g}% a year.",
+            "β covers fatigue of the listed details alone. It takes no account of corrosion, "
+            "repairs or the findings of inspections, nor of the CoV of the yearly damage.",
+        ]
+    yield Bullets(lines)
+    models = dict.fromkeys((fatigue.curve, fatigue.model) for _, _, fatigue in subject.assessed)
+    if not models:
+        return
+    yield Heading("S-N curves")
+    curves = dict.fromkeys(curve for curve, _ in models)
+    yield table(map(_curve_row, curves), "log N = log K − m · log Δσ, with Δσ in MPa.", 4)
+    yield Heading("Reliability model")
+    yield Paragraph(
+        "The limit state is equation 15 of Rastayesh et al., Applied Sciences 10 (2020) 604. On a "
+        "straight curve it reads g = Δ − Xn · t · Σ n · (Xw · RD · Δσ)^m / 10^(log K + σ · U), "
+        "with n cycles a year for t years. With a knee or a cut-off, each range is scaled first "
+        "and then takes its own branch. Here log K is that of the mean curve."
+    )
+    columns = {curve.id: _variables(model) for curve, model in models}
+    for first in range(0, len(columns), 3):
+        ids = list(columns)[first : first + 3]
+        yield table(
+            (
+                {"Variable": name, "Distribution": law} | {i: columns[i][name, law] for i in ids}
+                for name, law in columns[ids[0]]
+            ),
+            "Mean ± standard deviation, for each curve. A value alone is fixed.",
+            text_columns=2,
+        )
+
+
+def _curve_row(curve: SNCurve) -> dict[str, str]:
+    shape = [f"m = {branch.slope:g}, log K = {branch.log_k:.3f}" for branch in curve.branches]
+    limits = {"knee": curve.knee_mpa, "cut-off": curve.cutoff_mpa}
+    shape += [f"{name} at {mpa:.1f} MPa" for name, mpa in limits.items() if mpa]
+    below = curve.deviations_below_mean
+    shape.append(f"{below:.4g} σ under the mean" if below else "mean curve")
+    return {
+        "Curve": curve.id,
+        "Title": curve.title,
+        "Edition": curve.edition,
+        "Shape": "; ".join(shape),
+    }
+
+
+def _variables(model: FatigueModel) -> dict[tuple[str, str], str]:
+    def spread(variable: Variable) -> str:
+        return f"{variable.mean:.5g}" + (f" ± {variable.std:.3g}" if variable.std else "")
+
+    return {
+        ("Δ, Miner's sum at failure", "lognormal"): spread(model.delta),
+        ("Xw, uncertainty of stress", "lognormal"): spread(model.x_w),
+        ("Xn, uncertainty of the number of cycles", "lognormal"): spread(model.x_n),
+        ("log K of the mean curve's first branch", "normal"): spread(model.log_k),
+        ("σ, deviation of log N", "normal"): spread(model.sigma),
+        ("U, scatter of the detail", "normal"): "0 ± 1",
+        ("Correlation of log K and σ", "–"): f"{model.correlation:g}",
+        ("RD, design ratio", "–"): f"{model.design_ratio:g}",
+        ("Knee and cut-off keep their", "–"): "cycles" if model.knee_scatters else "stresses",
+    }
+
+
+def settings(subject: Subject) -> Iterator[Block]:
+    site, period = subject.result.site, subject.period
+    config, analysis = site.config, site.config.analysis
+    facts = {
+        "Program": f"viaduct-shm {__version__}",
+        "Written": local_time(pd.Timestamp(datetime.now(config.zone))),
+        "Data": " to ".join(map(local_time, subject.span)) if subject.result.channels else "none",
+    }
+    if period:
+        facts["Period"] = (
+            f"{local_time(period.start)} to {local_time(period.end)}. Later data are left out; "
+            "the settings are those of the time of writing."
+        )
+    facts |= {
+        "Time zone": config.timezone or "not set: UTC",
+        "Public holidays": config.country or "none",
+        "Opened": str(config.opened or "not set: the life counts from the first sample"),
+        "Service life": f"{config.service_life_years} years",
+        "Traffic growth": f"{config.traffic_growth_percent:g}% a year",
+        "Gate": f"{analysis.gate_microstrain:g} µε",
+        "Windows": f"{analysis.window_hours} h, from {analysis.day_start_hour:02}:00 local time",
+    }
+    yield table(({"Item": key, "Value": value} for key, value in facts.items()), text_columns=2)
+    stored = site.store.channels()
+    rates = {name: ", ".join(f"{float(r):g}" for r in c.rates) for name, c in stored.items()}
+    if subject.details:
+        yield table(
+            (
+                {
+                    "Detail": detail.name,
+                    "Channel": detail.settings.channel,
+                    "Curve": detail.settings.curve or "–",
+                    "Logged at (Hz)": rates.get(detail.settings.channel, "–"),
+                    "Modulus (GPa)": f"{detail.settings.modulus_gpa:g}",
+                    "Stress factor": f"{detail.settings.stress_factor:g}",
+                    "Target β": f"{detail.settings.target_beta:g}",
+                    "Slow cycles in β": "yes" if detail.settings.slow_cycles else "no",
+                }
+                for detail in subject.details
+            ),
+            "The settings of each detail.",
+            text_columns=3,
+        )
