@@ -43,7 +43,7 @@ def annual_rate(
     # Rounded, so that a week of summed sample intervals counts as a week.
     provisional = bool(round(hours.sum(), 6) < HOURS_PER_WEEK)
     starts = amounts.index[used]
-    weeks = np.bincount(np.minimum((starts.dayofyear - 1) // 7, 51), hours, minlength=52)
+    weeks = np.bincount(np.minimum((starts.day_of_year - 1) // 7, 51), hours, minlength=52)
     year_seen = np.minimum(weeks / (HOURS_PER_WEEK / 2), 1).mean()
     allowance = UNSEEN_SEASONS_COV * (1 - min(year_seen, hours.sum() / (HOURS_PER_YEAR / 2)))
 

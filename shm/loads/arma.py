@@ -10,6 +10,8 @@ from shm.loads import kalman
 
 # Above this many cells of regressors, orders are screened on least-squares residuals first.
 _SCREEN_ABOVE = 4000
+# Screening does not build on an order whose AIC lies this far behind.
+_PRUNE_BEYOND = 6.0
 _LONGEST_SEASON = 56
 _PARAMETER_DRAWS = 40
 
@@ -73,15 +75,15 @@ class Regression:
         return sorted((Order(*o) for o in grid if 10 * sum(o) <= max(self.freedom, 0)), key=sum)
 
     def search(self) -> list[Candidate]:
-        """Every order, best AIC first. Each starts from the optima of the orders nested in it."""
+        """Candidates, best AIC first. Each starts from the optima of the orders nested in it."""
         centred = self._centred(np.zeros(6))
         if self.columns.size <= _SCREEN_ABOVE:
-            return centred._walk(self.orders())
+            return centred._walk(self.orders(), prune=False)
         # Residuals under a rough error model are close to those under the best one.
         rough = centred._fit(Order(1, 1), [np.zeros(6)]).angles
         residuals = self._centred(rough).columns[:, -1:].copy()
-        screened = Regression(residuals, self.seen, self.season)._walk(self.orders())
-        finalists = [centred._fit(c.order, [c.angles]) for c in screened[:4]]
+        screened = Regression(residuals, self.seen, self.season)._walk(self.orders(), prune=True)
+        finalists = [centred._fit(c.order, [c.angles]) for c in screened[:3]]
         return sorted(finalists, key=lambda candidate: candidate.aic)
 
     def restricted_angles(self, best: Candidate) -> np.ndarray:
@@ -93,12 +95,16 @@ class Regression:
         starts = [best.angles * 0.7, np.zeros(6)]
         return self._centred(np.zeros(6))._fit(best.order, starts, restricted=True).angles
 
-    def _walk(self, orders: list[Order]) -> list[Candidate]:
+    def _walk(self, orders: list[Order], prune: bool) -> list[Candidate]:
         done: dict[Order, Candidate] = {}
         for order in orders:
             nested = [c for o, c in done.items() if sum(o) == sum(order) - 1 and _within(o, order)]
+            if prune and sum(order) > 2:
+                leader = min(c.aic for c in done.values() if sum(c.order) < sum(order))
+                if not any(c.aic < leader + _PRUNE_BEYOND for c in nested):
+                    continue
             starts = [min(nested, key=lambda c: c.aic).angles if nested else np.zeros(6)]
-            if order.p and order.q:
+            if order.p and order.q and not (prune and (order.seasonal_p or order.seasonal_q)):
                 # Mixed models have further optima where an AR and an MA root nearly cancel.
                 for ar, ma in [(0.8, -1.2), (-0.8, 1.2)][: 2 if order.p == order.q else 1]:
                     starts.append(np.array([ar, 0, ma, 0, *starts[0][4:]]))

@@ -300,5 +300,5 @@ def _tail(x: np.ndarray, counts: np.ndarray) -> Tail | None:
         shape = min(max(mean_log, _TAIL_SHAPES[0]), _TAIL_SHAPES[1])
         return math.log(shape / ratio) + (1 + 1 / shape) * mean_log, shape, shape / ratio
 
-    _, shape, scale = fit(_least(lambda u: fit(u)[0], -8, 5))
+    _, shape, scale = fit(_least(lambda u: fit(u)[0], -8, 5, 30))
     return Tail(float(threshold), float(above[first] / above[0]), shape, float(scale))

@@ -120,7 +120,10 @@ class LoadModel:
     def from_dict(saved: dict[str, Any], series: pd.Series) -> "LoadModel":
         """Parameters from `to_dict`, applied to `series` as by `extend`."""
         try:
-            nested = {"design": Design(**saved["design"]), "order": Order(*saved["order"])}
+            nested: dict[str, Any] = {
+                "design": Design(**saved["design"]),
+                "order": Order(*saved["order"]),
+            }
             parameters = Parameters(**saved | nested)
         except (KeyError, TypeError) as error:
             raise ShmError(f"The saved load model is damaged ({error}). Fit it again.") from error
@@ -259,8 +262,13 @@ def _fit(grid: Grid, values: np.ndarray, country: str | None, transform: Transfo
     if transform == "none" or not values[seen].any():
         return parameters
     centre, process, _ = LoadModel(parameters, grid, values, None)._moments(0, smooth=False)
-    expected = _mean(centre, process, transform)[seen].sum()
-    return replace(parameters, mean_factor=float(values[seen].sum() / expected))
+    # Near a unit root, windows with no past to go by have a huge variance, and so a huge mean.
+    relative = process / spread**2
+    usual = seen & (relative <= 2 * np.median(relative[seen]))
+    if not values[usual].any():
+        return parameters
+    expected = _mean(centre[usual], process[usual], transform).sum()
+    return replace(parameters, mean_factor=float(values[usual].sum() / expected))
 
 
 def _apply(parameters: Parameters, series: pd.Series) -> LoadModel:
