@@ -1,0 +1,1 @@
+"""Plotly figures from result tables. None holds a name that a user wrote."""

@@ -1,0 +1,119 @@
+"""Spectra, windows and the load model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboards.figures import look
+from shm.pipeline.forecasts import LEVEL, Forecast
+
+if TYPE_CHECKING:
+    from shm.loads.diagnostics import Diagnostics
+
+_FAMILY_MARKS = {
+    "lognormal": (look.BLUE, "circle"),
+    "weibull": (look.ORANGE, "square"),
+    "gamma": (look.GREEN, "diamond"),
+    "mixture": (look.PINK, "triangle-up"),
+}
+
+
+def spectrum(shares: pd.DataFrame) -> go.Figure:
+    figure = look.new_figure("Stress range at the detail (MPa)", "Share (%)", showlegend=True)
+    for key, colour in zip(shares, (look.BLUE, look.ORANGE), strict=False):
+        figure.add_bar(x=shares.index, y=shares[key], name=f"Of the {key}", marker_color=colour)
+    return figure
+
+
+def matrix(counts: pd.DataFrame) -> go.Figure:
+    figure = look.new_figure("Strain range (µε)", "Mean traffic strain (µε)")
+    powers = np.arange(10)
+    return figure.add_heatmap(
+        x=counts.columns,
+        y=counts.index,
+        z=np.log10(counts.where(counts > 0).to_numpy()),
+        customdata=counts.to_numpy(),
+        colorscale="Viridis",
+        colorbar={
+            "title": {"text": "Cycles"},
+            "thickness": 12,
+            "tickvals": powers,
+            "ticktext": [f"{10**power:,}" for power in powers],
+        },
+        hoverongaps=False,
+        hovertemplate="Range %{x:.1f}, mean %{y:.1f} µε: %{customdata:,} cycles<extra></extra>",
+    )
+
+
+def window_ranges(windows: pd.DataFrame) -> go.Figure:
+    figure = look.new_figure(look.time_title(windows.index.tz), "Strain range (µε)")
+    for key, name, colour, symbol in (
+        ("max", "Largest", look.RED, "triangle-up"),
+        ("equivalent", "Damage-equivalent (slope 5)", look.BLUE, "circle"),
+        ("mean", "Mean", look.GREY, "square"),
+    ):
+        marks = {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 5}, "line_width": 1}
+        values = windows[f"{key}_range_microstrain"]
+        look.add_line(figure, look.wall(windows.index), values, name, colour, **marks)
+    return figure.update_yaxes(rangemode="tozero")
+
+
+def window_fits(windows: pd.DataFrame) -> go.Figure:
+    y_title = "Fitted ÷ measured damage (–)"
+    figure = look.new_figure(look.time_title(windows.index.tz), y_title, showlegend=True)
+    for family, rows in windows.groupby("family"):
+        colour, symbol = _FAMILY_MARKS.get(family, (look.GREY, "x"))
+        times, name = look.wall(rows.index), family.capitalize()
+        marks = {"mode": "markers", "marker_symbol": symbol}
+        look.add_line(figure, times, rows["damage_ratio"], name, colour, **marks)
+    return figure.add_hline(1, line_color=look.GREY, line_dash="dash")
+
+
+def weekly(pattern: pd.DataFrame, label: str) -> go.Figure:
+    days, hours = (pattern.index.get_level_values(level) for level in (0, 1))
+    mean = pattern["mean"]
+    return look.new_figure("Start of the window (local time)", label).add_bar(
+        x=[[look.WEEKDAYS[day] for day in days], [f"{hour:02}h" for hour in hours]],
+        y=mean,
+        marker_color=look.SKY,
+        error_y={"array": pattern["max"] - mean, "arrayminus": mean - pattern["min"]},
+    )
+
+
+def forecast(found: Forecast, label: str) -> go.Figure:
+    future, ahead = found.future, look.wall(found.future.index)
+    figure = look.new_figure(look.time_title(future.index.tz), label)
+    marks = {"mode": "lines+markers", "marker_size": 4, "line_width": 1.5}
+    look.add_line(
+        figure, look.wall(found.history.index), found.history, "Measured", look.BLUE, **marks
+    )
+    if len(found.gaps):
+        marks = {"mode": "markers", "marker_symbol": "diamond-open"}
+        times = look.wall(found.gaps.index)
+        look.add_line(figure, times, found.gaps["mean"], "Filled in", look.INK, **marks)
+    if future["upper"].notna().any():
+        look.add_line(figure, ahead, future["lower"], "Lower", look.ORANGE, line_width=0)
+        figure.data[-1].showlegend = False
+        band = {"fill": "tonexty", "fillcolor": look.PALE_ORANGE, "line_width": 0}
+        look.add_line(figure, ahead, future["upper"], f"{LEVEL:.0%} interval", look.ORANGE, **band)
+    name = "Forecast (provisional)" if found.provisional else "Forecast"
+    look.add_line(figure, ahead, future["mean"], name, look.RED, line_width=1.5)
+    return figure
+
+
+def correlogram(checks: "Diagnostics") -> go.Figure:
+    figure = look.new_figure("Lag (windows)", "Correlation of errors (–)", 280)
+    figure.add_bar(x0=1, dx=1, y=checks.correlogram, marker_color=look.BLUE)
+    for sign in (-1, 1):
+        figure.add_hline(sign * checks.correlogram_bound, line_color=look.GREY, line_dash="dash")
+    return figure
+
+
+def quantiles(checks: "Diagnostics") -> go.Figure:
+    figure = look.new_figure("Normal quantile (σ)", "Error quantile (σ)", 280, showlegend=False)
+    normal = checks.qq_theoretical
+    look.add_line(figure, normal, normal, "Normal", look.GREY, line_dash="dash")
+    look.add_line(figure, normal, checks.qq_sample, "Errors", look.BLUE, mode="markers")
+    return figure

@@ -1,0 +1,57 @@
+"""The look of all figures. The colours are Okabe and Ito's, which survive colour blindness."""
+
+from datetime import tzinfo
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+BLUE, SKY, GREEN, ORANGE, RED, PINK = (
+    "#0072B2",
+    "#56B4E9",
+    "#009E73",
+    "#E69F00",
+    "#D55E00",
+    "#CC79A7",
+)
+GREY, INK, PALE_ORANGE = "#9AA3AC", "#30363D", "rgba(230,159,0,0.25)"
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+_AXIS = {
+    "gridcolor": "#ECEFF2",
+    "linecolor": GREY,
+    "zeroline": False,
+    "automargin": True,
+    "exponentformat": "power",
+    "title": {"standoff": 8},
+}
+_TEMPLATE = go.layout.Template(layout={"xaxis": _AXIS, "yaxis": _AXIS})
+
+
+def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> go.Figure:
+    return go.Figure(
+        layout={
+            "template": _TEMPLATE,
+            "height": height,
+            "font": {"family": "Source Sans, sans-serif", "size": 13, "color": INK},
+            "margin": {"l": 65, "r": 15, "t": 35, "b": 45},
+            "legend": {"orientation": "h", "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+            "paper_bgcolor": "white",
+            "plot_bgcolor": "white",
+            "xaxis": {"title": {"text": x_title}},
+            "yaxis": {"title": {"text": y_title}},
+        }
+    ).update_layout(**layout)
+
+
+def add_line(figure: go.Figure, x: Any, y: Any, name: str, colour: str, **trace: Any) -> None:
+    figure.add_scatter(x=x, y=y, name=name, line_color=colour, **{"mode": "lines"} | trace)
+
+
+def wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Plotly knows no zones: it gets the times as the site's clock shows them."""
+    return times.tz_localize(None)
+
+
+def time_title(zone: tzinfo | None) -> str:
+    return f"Local time ({zone})"

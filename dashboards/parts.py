@@ -1,0 +1,115 @@
+"""What pages are made of. Text given to these is shown as text, never as Markdown or HTML."""
+
+import io
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pandas as pd
+import streamlit as st
+
+from shm.reports.table_files import write_csv
+from shm.reports.wording import Level, duration
+
+STATES: dict[Level, str] = {
+    "critical": "■ Act now",
+    "warning": "▲ Plan ahead",
+    "unknown": "? Not assessed",
+    "fine": "● On target",
+}
+"""Each level has a shape and words besides its colour."""
+
+
+class Html(str):
+    """Markup made here, from escaped text."""
+
+
+def style() -> None:
+    st.html(Path(__file__).with_name("style.css"))
+
+
+def tag(kind: str, text: str) -> Html:
+    return Html(f'<span class="shm-tag shm-{kind}">{escape(text)}</span>')
+
+
+def link(text: str, page: str, **parameters: str) -> Html:
+    return Html(f'<a href="{page}?{escape(urlencode(parameters))}">{escape(text)}</a>')
+
+
+def marked(text: str, marks: Iterable[str]) -> Html:
+    return Html(" ".join([_markup(text), *(tag("mark", mark) for mark in marks)]))
+
+
+def title(text: str, marks: Iterable[str] = ()) -> None:
+    st.html(f'<h1 class="shm-title">{marked(text, marks)}</h1>')
+
+
+def section(text: str, explanation: str = "") -> None:
+    st.html(f'<h2 class="shm-section">{escape(text)}</h2>{_hint(explanation)}')
+
+
+def hint(text: str) -> None:
+    st.html(_hint(text))
+
+
+def banner(level: Level, head: str, text: str) -> None:
+    st.html(f'<div class="shm-banner shm-{level}"><b>{escape(head)}</b> {_code(text)}</div>')
+
+
+def notes(texts: Sequence[str]) -> None:
+    if texts:
+        section("Before you rely on these figures")
+        st.html(f'<ul class="shm-notes">{"".join(f"<li>{_code(t)}</li>" for t in texts)}</ul>')
+
+
+def table(rows: Sequence[Mapping[str, str]]) -> None:
+    head = "".join(f"<th>{escape(key)}</th>" for key in rows[0])
+    cells = ("".join(f"<td>{_markup(cell)}</td>" for cell in row.values()) for row in rows)
+    body = "".join(f"<tr>{row}</tr>" for row in cells)
+    st.html(f'<div class="shm-scroll"><table class="shm-table"><tr>{head}</tr>{body}</table></div>')
+
+
+def download(what: str, owner: str, simulated: bool, make: Callable[[], pd.DataFrame]) -> None:
+    """The table is made only when it is asked for. `what` is our own word, `owner` any name."""
+    name = " ".join(["simulated"] * simulated + [owner, what])
+    st.download_button(
+        f"Download {what} (CSV)",
+        lambda: _csv(make()),
+        re.sub(r"\W+", "-", name).strip("-") + ".csv",
+        "text/csv",
+        key=f"download {what}",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
+def age(time: pd.Timestamp) -> str:
+    hours = (pd.Timestamp.now("UTC") - time).total_seconds() / 3600
+    # A slow channel's last sample lasts into the future.
+    return f"{duration(-hours)} ahead" if hours < -0.25 else f"{duration(max(hours, 0))} ago"
+
+
+def clock(time: pd.Timestamp) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S}"
+
+
+def _csv(rows: pd.DataFrame) -> bytes:
+    stream = io.BytesIO()
+    write_csv([rows], stream)
+    return stream.getvalue()
+
+
+def _markup(text: str) -> str:
+    return text if isinstance(text, Html) else escape(text)
+
+
+def _hint(text: str) -> str:
+    return f'<p class="shm-hint">{_code(text)}</p>'
+
+
+def _code(text: str) -> str:
+    """Our messages put commands between backticks."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))

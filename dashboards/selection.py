@@ -1,0 +1,102 @@
+"""The head of a site's pages: which site and detail, kept in the address and across pages."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import parts
+from dashboards.sources import Folders, result_of
+from shm.errors import ShmError
+from shm.pipeline.results import DetailResult, SiteResult
+from shm.reports.wording import by_need
+from shm.site.folder import Site, open_site
+
+
+@dataclass(frozen=True)
+class Selection:
+    key: str
+    """The site's name in links."""
+    result: SiteResult
+    detail: DetailResult | None
+
+    @property
+    def site(self) -> Site:
+        return self.result.site
+
+    @property
+    def owner(self) -> str:
+        return f"{self.key} {self.detail.name}" if self.detail else self.key
+
+    def download(self, what: str, make: Callable[[], pd.DataFrame], *, whole: bool = False) -> None:
+        """A table of the detail, or of the `whole` site."""
+        parts.download(what, self.key if whole else self.owner, self.site.config.simulated, make)
+
+    def explain_absence(self, what: str) -> None:
+        """Say why there is nothing to show, and what to do."""
+        reasons = self.result.warnings + (self.detail.warnings if self.detail else [])
+        parts.banner("unknown", f"No {what} yet", " ".join(reasons))
+
+
+def marks(result: SiteResult) -> list[str]:
+    young = any(totals.provisional for totals in result.channels.values())
+    return ["Simulated data"] * result.site.config.simulated + ["Provisional"] * young
+
+
+def select(folders: Folders) -> Selection:
+    """Draws the head. The pickers come first, so that a broken site can be left."""
+    head, left, right = st.columns([2, 1, 1], vertical_alignment="bottom")
+    with left:
+        key = _pick("Structure", "site", list(folders), _labels(folders).__getitem__)
+    result, detail = result_of(folders[key]), None
+    if result.details:
+        with right:
+            worst = by_need(result.details)[0].name
+            name = _pick("Detail", "detail", [d.name for d in result.details], default=worst)
+        detail = result.detail(name)
+    with head:
+        parts.title(result.site.name, marks(result))
+    return Selection(key, result, detail)
+
+
+def _labels(folders: Folders) -> dict[str, str]:
+    names = {key: _name(folder) for key, folder in folders.items()}
+    taken = list(names.values())
+    return {k: name if taken.count(name) == 1 else f"{name} ({k})" for k, name in names.items()}
+
+
+def _name(folder: Path) -> str:
+    try:
+        return open_site(folder).name
+    except (ShmError, OSError):
+        return folder.name
+
+
+def _pick(
+    label: str,
+    parameter: str,
+    options: Sequence[str],
+    show: Callable[[str], str] = str,
+    default: str | None = None,
+) -> str:
+    """A change of page clears the address and the widgets, so the session keeps a copy."""
+    state, widget = st.session_state, f"pick {parameter}"
+    linked = st.query_params.get(parameter)
+    chosen = linked or state.get(parameter)
+    if chosen not in options:
+        if linked and linked != state.get(parameter):
+            st.toast(f"The link names a {parameter} that is not here. Another is shown.")
+        chosen = default or options[0]
+    state[parameter] = chosen
+    if state.get(widget) != chosen:
+        state[widget] = chosen
+    if linked != chosen:
+        st.query_params[parameter] = chosen
+
+    def changed() -> None:
+        st.query_params[parameter] = state[widget]
+
+    st.selectbox(label, options, format_func=show, key=widget, on_change=changed)
+    return str(chosen)

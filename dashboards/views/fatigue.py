@@ -1,0 +1,99 @@
+"""Fatigue and reliability: from the spectrum to damage, and from damage to β."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import charts, parts
+from dashboards.figures import fatigue as figures
+from dashboards.selection import Selection, select
+from dashboards.sources import Folders
+from dashboards.views.fleet import time_to_target
+from shm.pipeline.evidence import exceedance
+from shm.pipeline.fatigue import Fatigue
+from shm.pipeline.results import DetailResult
+from shm.pipeline.totals import Totals
+from shm.reports import exports, wording
+
+
+def show(folders: Folders) -> None:
+    chosen = select(folders)
+    detail = chosen.detail
+    if detail is None or detail.totals is None or detail.fatigue is None:
+        chosen.explain_absence("damage or β")
+        return
+    verdict = wording.detail_verdict(detail)
+    parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
+    _headline(detail.fatigue)
+    for panels in ((_reliability, _life), (_sn_diagram, _windows)):
+        for column, panel in zip(st.columns(2, gap="large"), panels, strict=True):
+            with column:
+                panel(chosen, detail, detail.totals, detail.fatigue)
+    _sources(chosen, detail.fatigue)
+    parts.notes(chosen.result.warnings + detail.warnings)
+
+
+def _headline(fatigue: Fatigue) -> None:
+    last = fatigue.last_year
+    values = {
+        "Annual β now": wording.beta(fatigue.beta("beta_annual", fatigue.this_year)),
+        f"Annual β in {last}": wording.beta(fatigue.beta("beta_annual", last)),
+        "Time to target": time_to_target(fatigue),
+        "Damage so far": wording.number(sum(fatigue.so_far.values())),
+        "Damage a year": wording.number(fatigue.damage_per_year),
+    }
+    for column, (label, value) in zip(st.columns(len(values)), values.items(), strict=True):
+        column.metric(label, value, border=True)
+
+
+def _reliability(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
+    parts.section(
+        "Reliability over the service life",
+        "Annual: failure in that year, given survival so far. Cumulative: by then. Cut off at ±8.",
+    )
+    figure = figures.reliability(fatigue, detail.settings.target_beta)
+    charts.zoomable(figure, f"beta {chosen.owner}")
+    chosen.download("damage and β by year", lambda: exports.reliability(detail, totals))
+
+
+def _life(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
+    growth = chosen.site.config.traffic_growth_percent
+    traffic = f"changes by {growth:g}% a year" if growth else "stays as measured"
+    parts.section(
+        "Damage over the service life", f"Before and after monitoring, traffic {traffic}."
+    )
+    charts.zoomable(figures.damage_over_life(fatigue), f"life {chosen.owner}")
+
+
+def _sn_diagram(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
+    parts.section(
+        "Spectrum against the S-N curve",
+        f"The {wording.duration(totals.measured_hours)} measured, on {fatigue.curve.title}.",
+    )
+    spectra = {
+        name: exceedance(cycles, detail.mpa_per_microstrain)
+        for name, cycles in (("Traffic", totals.traffic), ("With slow cycles", totals.slow))
+    }
+    charts.zoomable(figures.sn_diagram(fatigue.curve, spectra), f"curve {chosen.owner}")
+    chosen.download("spectrum", lambda: exports.spectrum(detail, totals))
+
+
+def _windows(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
+    hours = chosen.site.config.analysis.window_hours
+    parts.section("Damage while monitored", f"In windows of {hours} h, with the gaps filled in.")
+    charts.zoomable(figures.damage_by_window(fatigue.damage_by_window), f"damage {chosen.owner}")
+    chosen.download("windows", lambda: exports.windows(detail, totals))
+
+
+def _sources(chosen: Selection, fatigue: Fatigue) -> None:
+    last = fatigue.life.loc[fatigue.last_year]
+    end = f"By the end of {fatigue.last_year}"
+    rows = [
+        (name, fatigue.so_far.get(key, 0.0), last[key])
+        for key, (name, _) in figures.PART_LOOKS.items()
+    ]
+    rows.append(("Total", sum(fatigue.so_far.values()), last["damage"]))
+    parts.section("Where the damage comes from", "Miner sums, without partial factors.")
+    parts.table(
+        [{"Part": a, "So far": wording.number(b), end: wording.number(c)} for a, b, c in rows]
+    )
+    chosen.download("damage parts", lambda: pd.DataFrame(rows, columns=["Part", "So far", end]))

@@ -1,0 +1,108 @@
+"""Fleet: does any structure need attention, and why?"""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from dashboards import parts
+from dashboards.selection import marks
+from dashboards.sources import Folders, result_of
+from shm.errors import ShmError
+from shm.pipeline.evidence import sensors
+from shm.pipeline.fatigue import Fatigue
+from shm.reports import wording
+
+_COLUMNS = (
+    "Worst detail",
+    "Annual β now",
+    "At end of life",
+    "Target β",
+    "Time to target",
+    "Newest data",
+)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    key: str
+    name: str
+    verdict: wording.Verdict
+    state: str
+    marks: list[str]
+    cells: dict[str, str]
+    urgency: tuple[float, float] = (math.inf, math.inf)
+
+
+def show(folders: Folders) -> None:
+    entries = [_entry(key, folder) for key, folder in folders.items()]
+    entries.sort(key=lambda entry: (wording.LEVELS.index(entry.verdict.level), entry.urgency))
+    needy = [entry for entry in entries if entry.verdict.level != "fine"]
+    parts.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
+    for entry in needy[:3] or entries[:1]:
+        parts.banner(entry.verdict.level, entry.state, f"{entry.name}: {entry.verdict.text}")
+    parts.section("Structures, by need")
+    parts.table(
+        [
+            {
+                "State": parts.tag(e.verdict.level, e.state),
+                "Structure": parts.marked(parts.link(e.name, "structure", site=e.key), e.marks),
+                **{column: e.cells.get(column, "–") for column in _COLUMNS},
+            }
+            for e in entries
+        ]
+    )
+    parts.hint(
+        "β is the reliability index: the higher, the safer. Annual β stands for the chance of "
+        "fatigue failure within one year, and 3.7 is about 1 in 10,000. Time to target is how long "
+        "the worst detail stays at or above its target."
+    )
+    rows = [
+        {"Structure": e.name, "Verdict": e.verdict.text, "Marks": ", ".join(e.marks), **e.cells}
+        for e in entries
+    ]
+    parts.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
+
+
+def time_to_target(fatigue: Fatigue) -> str:
+    if fatigue.year_below_target is None:
+        return f"beyond {fatigue.life.index[-1]}" if fatigue.life["converged"].all() else "–"
+    years = fatigue.year_below_target - fatigue.this_year
+    return f"{years} year{'s' * (years > 1)}" if years > 0 else "none left"
+
+
+def _headline(entries: list[_Entry]) -> str:
+    levels, total = [entry.verdict.level for entry in entries], len(entries)
+    for count, one, many in (
+        (levels.count("critical"), "needs attention now", "need attention now"),
+        (levels.count("warning"), "will fall below target", "will fall below target"),
+        (levels.count("unknown"), "is not assessed", "are not assessed"),
+    ):
+        if count:
+            subject = "The structure" if total == 1 else f"{count} of {total} structures"
+            return f"{subject} {one if count == 1 else many}"
+    return "The structure is on target" if total == 1 else f"All {total} structures are on target"
+
+
+def _entry(key: str, folder: Path) -> _Entry:
+    try:
+        result = result_of(folder)
+        ends = sensors(result.site)["end"]
+    except (ShmError, OSError) as error:
+        return _Entry(key, key, wording.Verdict("critical", str(error)), "■ Unreadable", [], {})
+    verdict, urgency = wording.verdict(result), (math.inf, math.inf)
+    if verdict.level == "unknown":
+        verdict = wording.Verdict("unknown", " ".join([verdict.text, *result.all_warnings()]))
+    cells = {"Newest data": parts.age(ends.max()) if len(ends) else "none"}
+    if result.details:
+        worst = wording.by_need(result.details)[0]
+        cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
+        if fatigue := worst.fatigue:
+            last = fatigue.beta("beta_annual", fatigue.last_year)
+            cells["Annual β now"] = wording.beta(fatigue.beta("beta_annual", fatigue.this_year))
+            cells["At end of life"] = wording.beta(last)
+            cells["Time to target"] = time_to_target(fatigue)
+            urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
+    state = parts.STATES[verdict.level]
+    return _Entry(key, result.site.name, verdict, state, marks(result), cells, urgency)

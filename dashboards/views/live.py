@@ -1,0 +1,113 @@
+"""Live and history: strain and temperature, from the whole record down to single axles."""
+
+from datetime import timezone, tzinfo
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import charts, parts
+from dashboards.figures.strain import strain_history
+from dashboards.selection import select
+from dashboards.sources import Folders
+from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS
+from shm.loads.windows import localise
+from shm.pipeline.evidence import thermometer
+from shm.pipeline.history import History, history
+from shm.pipeline.hours import MARGIN_NS
+from shm.reports.wording import duration
+from shm.site.folder import Site
+
+Span = tuple[int, int]
+_LENGTHS_NS = {
+    "1 min": MINUTE_NS,
+    "10 min": 10 * MINUTE_NS,
+    "1 hour": HOUR_NS,
+    "1 day": 24 * HOUR_NS,
+    "1 week": 168 * HOUR_NS,
+    "All": 2**62,
+}
+_SHORTEST_NS = SECOND_NS // 10
+
+
+def show(folders: Folders) -> None:
+    chosen = select(folders)
+    site, detail = chosen.site, chosen.detail
+    channel = site.store.channels().get(detail.settings.channel) if detail else None
+    extent = site.store.extent(channel) if channel and channel.kind == "strain" else None
+    if channel is None or extent is None:
+        chosen.explain_absence("strain")
+        return
+    # The span is the site's, so that another detail shows the same vehicle.
+    key = f"span {chosen.key}"
+    span = _controls(key, extent)
+    zone = _axis_zone(site, span)
+    strain, heat = history(site, channel.name, *span), thermometer(site, channel.name)
+    newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
+    parts.hint(
+        f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
+        f"Newest sample: {parts.clock(newest)}, {parts.age(newest)}. {_resolution(strain)} "
+        "Drag across the plot to zoom in."
+    )
+
+    def zoom(box: charts.Box) -> None:
+        times = localise(pd.to_datetime(box["x"], format="ISO8601"), zone).as_unit("ns")
+        st.session_state[key] = times[0].value, max(times[1].value, times[0].value + _SHORTEST_NS)
+
+    temperature = _temperature(site, heat, span) if heat else None
+    figure = strain_history(strain, temperature, span, (extent[1] - MARGIN_NS, extent[1]), zone)
+    charts.selectable(figure, "strain", zoom)
+    table = strain.table.add_suffix("_microstrain")
+    chosen.download("plotted strain", table.reset_index)
+
+
+def _controls(key: str, extent: Span) -> Span:
+    """The span to show: that which the user zoomed to, or else the newest data."""
+    state = st.session_state
+
+    def follow() -> None:
+        state.pop(key, None)
+
+    def move(start: float, end: float) -> None:
+        """To these shares of the present span, kept within the record."""
+        length = span[1] - span[0]
+        wanted = min(int((end - start) * length), extent[1] - extent[0])
+        first = min(max(span[0] + int(start * length), extent[0]), extent[1] - wanted)
+        state[key] = first, first + max(wanted, _SHORTEST_NS)
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        newest = st.segmented_control(
+            "Newest", list(_LENGTHS_NS), default="1 hour", required=True, on_change=follow
+        )
+        span = state.get(key) or (max(extent[0], extent[1] - _LENGTHS_NS[newest]), extent[1])
+        st.button("Earlier", on_click=move, args=(-0.5, 0.5), disabled=span[0] <= extent[0])
+        st.button("Later", on_click=move, args=(0.5, 1.5), disabled=span[1] >= extent[1])
+        st.button("Zoom in", on_click=move, args=(0.375, 0.625))
+        st.button("Zoom out", on_click=move, args=(-1.5, 2.5))
+        if key in state:
+            st.button("Back to live", on_click=follow, type="primary")
+        else:
+            st.button("Pause", on_click=move, args=(0, 1))
+    return span
+
+
+def _axis_zone(site: Site, span: Span) -> tzinfo:
+    """A short span across a clock change keeps one offset, lest an hour be drawn over another."""
+    zone = site.config.zone
+    near = (pd.Timestamp(ns, tz="UTC") for ns in (span[0] - HOUR_NS, span[1] + HOUR_NS))
+    before, after = (time.tz_convert(zone).utcoffset() for time in near)
+    return timezone(before) if before != after and span[1] - span[0] <= 48 * HOUR_NS else zone
+
+
+def _temperature(site: Site, name: str, span: Span) -> History:
+    """With a sample beyond each end, so that a span between two samples still has a line."""
+    step_ns = int(SECOND_NS / site.store.channel(name).rates[0])
+    return history(site, name, span[0] - 2 * step_ns, span[1] + step_ns)
+
+
+def _resolution(strain: History) -> str:
+    if strain.table["raw_max"].isna().all():
+        return "This span has no data, or `shm update` has not reached it yet."
+    if strain.step_s is None:
+        return "Every sample is drawn."
+    step = f"{strain.step_s:.2g} s" if strain.step_s < 10 else duration(strain.step_s / 3600)
+    return f"Each stroke spans the least and greatest value in {step}, so no peak is hidden."

@@ -1,0 +1,124 @@
+"""Loads: the cycles that were counted, their rhythm and their forecast."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import charts, parts
+from dashboards.figures import loads as figures
+from dashboards.selection import Selection, select
+from dashboards.sources import Folders
+from shm.pipeline import evidence
+from shm.pipeline.forecasts import FORECAST_WEEKS, SERIES, Forecast, channel_forecasts
+from shm.pipeline.results import DetailResult
+from shm.pipeline.totals import Totals
+from shm.reports import exports
+from shm.site.folder import Site
+
+_MATRIX_WEEKS = 4
+_SIGNIFICANCE = 0.05
+
+
+def show(folders: Folders) -> None:
+    chosen = select(folders)
+    detail = chosen.detail
+    if detail is None or detail.totals is None or not detail.totals.traffic.total:
+        chosen.explain_absence("traffic cycles")
+        return
+    for column, panel in zip(st.columns(2, gap="large"), (_spectrum, _matrix), strict=True):
+        with column:
+            panel(chosen, detail, detail.totals)
+    _windows(chosen, detail, detail.totals)
+    _model(chosen, detail, detail.totals)
+    parts.notes(detail.warnings)
+
+
+def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    table = exports.spectrum(detail, totals)
+    parts.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
+    charts.zoomable(figures.spectrum(evidence.shares_by_range(table)), f"spectrum {chosen.owner}")
+    chosen.download("spectrum", lambda: table)
+
+
+def _matrix(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    start, end = totals.end - pd.Timedelta(weeks=_MATRIX_WEEKS), totals.end
+    counts = evidence.rainflow_matrix(chosen.site, detail.settings.channel, start.value, end.value)
+    what = f"of {evidence.MATRIX_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
+    parts.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
+    if not counts.empty:
+        charts.plain(figures.matrix(counts), "matrix")
+        chosen.download("matrix", lambda: counts.stack().rename("cycles").reset_index())
+
+
+def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    left, right = st.columns(2, gap="large")
+    with left:
+        hours = chosen.site.config.analysis.window_hours
+        parts.section("Ranges by window", f"A window lasts {hours} h on the local clock.")
+        charts.zoomable(figures.window_ranges(totals.windows), f"ranges {chosen.owner}")
+        chosen.download("windows", lambda: exports.windows(detail, totals))
+    with right:
+        if totals.windows["family"].isna().all():
+            parts.section("Window fits", "No window has enough cycles for a fit yet.")
+        else:
+            parts.section(
+                "Window fits", "Each window's best distribution. At 1 it keeps the damage."
+            )
+            charts.zoomable(figures.window_fits(totals.windows), f"fits {chosen.owner}")
+
+
+def _model(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    site, channel = chosen.site, detail.settings.channel
+    forecasts = channel_forecasts(site, channel, totals.windows)
+    if not forecasts:
+        parts.section("Forecast", "It starts when the first window is complete.")
+        return
+    parts.section(f"Forecast for {FORECAST_WEEKS} weeks")
+    key = st.selectbox("Quantity", list(forecasts), format_func=SERIES.__getitem__, width=420)
+    found, label = forecasts[key], SERIES[key].removeprefix("Fitted distribution: ")
+    parts.hint(f"{found.model}.")
+    charts.zoomable(figures.forecast(found, label), f"forecast {key} {chosen.owner}")
+    chosen.download("forecast", lambda: exports.forecast(site, detail, totals))
+    pattern = evidence.weekly_pattern(totals.windows, key)
+    parts.section("Weekly pattern", "The mean of the measured weeks, with the least and greatest.")
+    charts.plain(figures.weekly(pattern, label), "weekly")
+    chosen.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
+    _diagnostics(chosen, channel, key, found)
+
+
+@st.cache_resource(max_entries=32, show_spinner="Checking the model")
+def _checks(
+    _site: Site, settings: str, channel: str, key: str, series: pd.Series
+) -> evidence.ModelChecks:
+    return evidence.model_checks(_site, channel, key, series)
+
+
+def _diagnostics(chosen: Selection, channel: str, key: str, found: Forecast) -> None:
+    title, site = "Can the forecast be trusted?", chosen.site
+    if found.provisional:
+        parts.section(title, "It is provisional. The checks need two weeks of windows.")
+        return
+    checks = _checks(site, repr(site.config), channel, key, found.history)
+    rows = []
+    if held := checks.validation:
+        question = f"Does the {held.level:.0%} interval hold windows that the fit has not seen?"
+        answer = f"It held {held.coverage:.0%} of {len(held.table)}"
+        rows.append({"Check": question, "Answer": answer, "Test": "One window ahead"})
+    if tests := checks.diagnostics:
+        for question, name, p in (
+            ("Are the errors free of drift?", "KPSS (tabled from 0.01 to 0.1)", tests.kpss_p),
+            ("Are the errors free of pattern?", "Ljung-Box", tests.ljung_box_p),
+        ):
+            answer = "No" if p < _SIGNIFICANCE else "Nothing speaks against it"
+            rows.append({"Check": question, "Answer": answer, "Test": f"{name}: p = {p:.2g}"})
+    if rows:
+        parts.section(title)
+        parts.table(rows)
+        chosen.download("checks", lambda: pd.DataFrame(rows))
+    if tests:
+        left, right = st.columns(2, gap="large")
+        with left:
+            parts.hint("By chance alone, 19 bars in 20 stay between the dashed lines.")
+            charts.plain(figures.correlogram(tests), "correlogram")
+        with right:
+            parts.hint("Normally distributed errors lie on the dashed line.")
+            charts.plain(figures.quantiles(tests), "quantiles")

@@ -1,0 +1,117 @@
+"""The evidence behind a site's results, in tables small enough to plot."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from shm.grid import HOUR_NS
+from shm.pipeline.forecasts import LEVEL, load_model, modelled
+from shm.signals.cycles import Cycles
+from shm.site.folder import Site
+
+if TYPE_CHECKING:
+    from shm.loads.diagnostics import Diagnostics, Validation
+
+MATRIX_FROM_MICROSTRAIN = 8.0
+"""Smaller cycles are stored pooled, which averages their means away."""
+_MATRIX_BINS = 32
+
+
+@dataclass(frozen=True)
+class ModelChecks:
+    diagnostics: "Diagnostics | None"
+    validation: "Validation | None"
+
+
+def sensors(site: Site) -> pd.DataFrame:
+    """Each stored channel's `kind`, `unit`, `rates_hz`, and local `start` and `end`, by name."""
+    rows = {}
+    for name, channel in site.store.channels().items():
+        if extent := site.store.extent(channel):
+            times = (pd.Timestamp(ns, tz="UTC").tz_convert(site.config.zone) for ns in extent)
+            rates = ", ".join(f"{float(rate):.4g}" for rate in channel.rates)
+            rows[name] = [channel.kind, channel.unit, rates, *times]
+    columns = ["kind", "unit", "rates_hz", "start", "end"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("channel")
+
+
+def thermometer(site: Site, channel: str) -> str | None:
+    """The one that `site.toml` gives this channel, or else the site's first."""
+    stored = [name for name, found in site.store.channels().items() if found.kind == "temperature"]
+    settings = site.config.channels.get(channel)
+    if settings and settings.temperature in stored:
+        return settings.temperature
+    return next(iter(stored), None)
+
+
+def hourly_coverage(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.DataFrame:
+    """`measured_s` out of `expected_s`, the part of each hour within the span, by local start."""
+    first, stop = start_ns // HOUR_NS, -(-end_ns // HOUR_NS)
+    hours = site.analysis.hours(site.store.channel(channel).id, first, stop)
+    edges = np.arange(first, stop + 1) * HOUR_NS
+    expected = np.diff(np.clip(edges, start_ns, end_ns)) / 1e9
+    measured = np.zeros(stop - first)
+    measured[hours[:, 0].astype(int) - first] = hours[:, 2]
+    index = pd.to_datetime(edges[:-1], utc=True).tz_convert(site.config.zone).rename("start")
+    # A slow channel's last sample may last beyond its hour.
+    table = {"measured_s": np.minimum(measured, expected), "expected_s": expected}
+    return pd.DataFrame(table, index)
+
+
+def coverage_by(hourly: pd.DataFrame, *keys: object) -> pd.Series:
+    """The measured share of each group of hours, in per cent."""
+    sums = hourly.groupby(list(keys)).sum()
+    return (100 * sums["measured_s"] / sums["expected_s"]).rename("coverage_percent")
+
+
+def exceedance(cycles: Cycles, mpa_per_microstrain: float) -> pd.DataFrame:
+    """For each `range_mpa`, falling, the `cycles` that are at least as large."""
+    order = np.argsort(-cycles.ranges)
+    ranges = cycles.ranges[order] * mpa_per_microstrain
+    return pd.DataFrame({"range_mpa": ranges, "cycles": np.cumsum(cycles.counts[order])})
+
+
+def shares_by_range(spectrum: pd.DataFrame, bins: int = 40) -> pd.DataFrame:
+    """The per cent of the `cycles`, and of the `damage` if any, by the middle of equal bins."""
+    edges = np.linspace(0, spectrum["range_mpa"].max(), bins + 1)
+    shares = {
+        key: np.histogram(spectrum["range_mpa"], edges, weights=100 * values / values.sum())[0]
+        for key, values in spectrum.filter(["cycles", "damage"]).items()
+        if values.sum() > 0
+    }
+    return pd.DataFrame(shares, pd.Index((edges[:-1] + edges[1:]) / 2, name="range_mpa"))
+
+
+def rainflow_matrix(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.DataFrame:
+    """Closed traffic cycles of the windows that start in a span: rows by mean, columns by range.
+
+    Labels are the bins' middles in µε. Empty if no cycle reaches `MATRIX_FROM_MICROSTRAIN`.
+    """
+    hours = start_ns // HOUR_NS, -(-end_ns // HOUR_NS)
+    windows = site.analysis.windows(site.store.channel(channel).id, *hours)
+    cycles = Cycles.join(window.counts.traffic.closed for window in windows)
+    exact = cycles.ranges >= MATRIX_FROM_MICROSTRAIN
+    if not exact.any():
+        return pd.DataFrame()
+    counts, *edges = np.histogram2d(
+        cycles.means[exact], cycles.ranges[exact], _MATRIX_BINS, weights=cycles.counts[exact]
+    )
+    means, ranges = ((edge[:-1] + edge[1:]) / 2 for edge in edges)
+    return pd.DataFrame(
+        counts, pd.Index(means, name="mean_microstrain"), pd.Index(ranges, name="range_microstrain")
+    )
+
+
+def weekly_pattern(windows: pd.DataFrame, key: str) -> pd.DataFrame:
+    """`mean`, `min`, `max` and `count` of well-covered windows, by weekday (Monday 0) and hour."""
+    values = modelled(windows[key], windows).dropna()
+    slots = [values.index.dayofweek.rename("weekday"), values.index.hour.rename("start_hour")]
+    return values.groupby(slots).agg(["mean", "min", "max", "count"])
+
+
+def model_checks(site: Site, channel: str, key: str, series: pd.Series) -> ModelChecks:
+    """Of the model behind `channel_forecasts(...)[key]`, whose history is `series`."""
+    model = load_model(site, f"channel {channel} {key}", series)
+    return ModelChecks(model.diagnostics(), model.validate(level=LEVEL))
