@@ -239,6 +239,9 @@ def _fit(grid: Grid, values: np.ndarray, country: str | None, transform: Transfo
     starts, design = grid.starts(len(values)), Design(grid.hours, country)
     if seen.sum() >= _WEEKS_NEEDED * grid.season:
         design = choose_design(data, starts, grid.hours, country)
+    if transform == "sqrt":
+        # The root already evens out the scatter of counts, and all-zero slots would seem exact.
+        design = replace(design, log_spreads=())
     columns, spread, _ = design.build(starts)
     regression = Regression.of(data / spread, columns / spread[:, None], grid.season)
     order, angles, aic = Order(), np.zeros(6), None
