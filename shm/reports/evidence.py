@@ -23,6 +23,10 @@ def _plotted_span(subject: Subject, start: pd.Timestamp, end: pd.Timestamp) -> l
     return [max(start, subject.period.start) if inside and subject.period else start, end]
 
 
+def _title(detail: DetailResult, totals: Totals) -> str:
+    return f"{detail.name} (provisional)" if totals.provisional else detail.name
+
+
 def _who_is_plotted(count: int) -> Iterator[Block]:
     if count > MOST_PLOTTED:
         yield Paragraph(
@@ -58,7 +62,7 @@ def coverage(subject: Subject) -> Iterator[Block]:
         start, end = (period.start, period.end) if period else subject.span
         chart = partial(figures.coverage, channels, start, end)
         yield Figure(
-            figures.svg(chart, height_inches=min(0.9 + 0.2 * len(channels), 8)),
+            figures.svg(chart, height_inches=min(1.2 + 0.18 * len(channels), 8)),
             "When each channel measured, window by window. Pale stretches are gaps.",
         )
 
@@ -134,13 +138,14 @@ def damage(subject: Subject) -> Iterator[Block]:
     yield from _who_is_plotted(len(damaged))
     for detail, totals, fatigue in damaged[:MOST_PLOTTED]:
         panels = [partial(figures.damage_over_life, fatigue)]
-        caption = f"{detail.name}. Damage by the end of each service year"
+        caption = f"{_title(detail, totals)}. Damage by the end of each service year"
         if len(totals.windows) > 2:
             panels.append(partial(figures.damage_rate, totals, fatigue))
             caption += ", and its rate"
         if forecast := fatigue.damage_forecast:
             caption += f". Load model{' (provisional)' * forecast.provisional}: {forecast.model}"
-        yield Figure(figures.svg(*panels), f"{caption.rstrip('.')}.")
+        chart = figures.svg(*panels, height_inches=2.3 if len(panels) > 1 else 1.9)
+        yield Figure(chart, f"{caption.rstrip('.')}.")
 
 
 def reliability(subject: Subject) -> Iterator[Block]:
@@ -183,6 +188,6 @@ def beta_chart(detail: DetailResult, totals: Totals, fatigue: Fatigue) -> Figure
     chart = partial(figures.reliability, fatigue, detail.settings.target_beta)
     return Figure(
         figures.svg(chart, height_inches=2.0),
-        f"{detail.name}{' (provisional)' * totals.provisional}. β for failure within each year "
+        f"{_title(detail, totals)}. β for failure within each year "
         "(annual) and by its end (cumulative). Values beyond ±8 are drawn at ±8.",
     )

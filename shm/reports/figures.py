@@ -28,6 +28,7 @@ _BLUE, _SKY, _ORANGE, _RED, _GREY = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00", 
 _MOST_POINTS = 400
 _MOST_LETTERS = 28
 _BETA_LIMIT = 8
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def svg(*panels: Panel, height_inches: float = 2.5) -> str:
@@ -37,6 +38,7 @@ def svg(*panels: Panel, height_inches: float = 2.5) -> str:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
+        "axes.titley": 1.0,
         "lines.linewidth": 1.2,
         "svg.fonttype": "path",
         "svg.hashsalt": "shm",
@@ -45,7 +47,11 @@ def svg(*panels: Panel, height_inches: float = 2.5) -> str:
     with rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         # A name in a script that the font lacks is still legible in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(7.2, height_inches), layout="constrained")
+        figure = Figure(figsize=(7.2, height_inches))
+        # Fixed margins: a layout engine would draw each figure three times.
+        legend_inches = 0.25 if len(panels) == 1 else 0.4
+        top, bottom = 1 - legend_inches / height_inches, 0.45 / height_inches
+        figure.subplots_adjust(left=0.11, bottom=bottom, right=0.975, top=top, wspace=0.32)
         for panel, axes in zip(
             panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
         ):
@@ -76,7 +82,8 @@ def _year_axis(axes: Axes) -> None:
     axes.margins(x=0)
 
 
-def _legend(axes: Axes, columns: int = 2) -> None:
+def _legend(axes: Axes) -> None:
+    columns = 5 if len(axes.figure.axes) == 1 else 2
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0
     )
@@ -101,6 +108,7 @@ def coverage(
     axes.hlines(np.arange(1, len(rows)) - 0.5, first, last, "white")
     names = [n if len(n) <= _MOST_LETTERS else f"{n[:12]}…{n[-15:]}" for n in channels]
     axes.set_yticks(range(len(rows)), names, parse_math=False)
+    axes.figure.subplots_adjust(left=max(0.11, 0.02 + 0.011 * max(map(len, names))), right=1)
     axes.figure.colorbar(image, ax=axes, label="Measured (%)", pad=0.02, aspect=4 + len(rows))
     _time_axis(axes, start.tzinfo)
 
@@ -134,6 +142,7 @@ def spectrum(totals: Totals, scale: float, curve: SNCurve | None, axes: Axes) ->
     axes.set(xscale="log", yscale="log")
     axes.set(xlabel="Cycles of this range or more", ylabel="Stress range (MPa)")
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_major_formatter(lambda x, _: "10" + f"{np.log10(x):.0f}".translate(_RAISED))
     axes.minorticks_off()
     axes.grid(color="#e5e5e5")
     _legend(axes)
@@ -188,4 +197,4 @@ def reliability(fatigue: Fatigue, target: float, axes: Axes) -> None:
     axes.set_ylabel("Reliability index β")
     axes.grid(axis="y", color="#e5e5e5")
     _year_axis(axes)
-    _legend(axes, 5)
+    _legend(axes)

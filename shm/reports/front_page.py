@@ -143,8 +143,13 @@ def _actions(subject: Subject) -> Iterator[str]:
         yield f"Inspect {name_some(spent)}: the estimated damage has passed 1."
     if later := names.get("warning"):
         year = subject.result.detail(later[0]).summary()["year_below_target"]
+        plan = (
+            "If a longer record confirms the result, plan"
+            if set(later) <= set(provisional)
+            else "Plan"
+        )
         yield (
-            f"Plan an inspection, a closer assessment or strengthening of {name_some(later)}, "
+            f"{plan} an inspection, a closer assessment or strengthening of {name_some(later)}, "
             f"starting before {year}."
         )
     if unknown := names.get("unknown"):

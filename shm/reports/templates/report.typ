@@ -70,5 +70,9 @@
 #for (number, section) in report.sections.enumerate() {
   if number == 1 { pagebreak() }
   heading(section.title)
-  for part in section.blocks { draw.at(part.kind)(part) }
+  for (place, part) in section.blocks.enumerate() {
+    let drawn = draw.at(part.kind)(part)
+    // An introduction stays with what it introduces.
+    if place == 0 and part.kind == "paragraph" { block(sticky: true, drawn) } else { drawn }
+  }
 }
