@@ -86,14 +86,18 @@ class Regression:
         finalists = [centred._fit(c.order, [c.angles]) for c in screened[:3]]
         return sorted(finalists, key=lambda candidate: candidate.aic)
 
-    def restricted_angles(self, best: Candidate) -> np.ndarray:
-        """The order's parameters by REML.
+    def refit(self, best: Candidate) -> Candidate:
+        """The order by REML, without its seasonal terms unless the restricted AIC keeps them.
 
         Plain maximum likelihood takes the fitted weekly profile for the true one. On a few weeks
         it then finds a negative seasonal correlation that is not there, and too little variance.
         """
-        starts = [best.angles * 0.7, np.zeros(6)]
-        return self._centred(np.zeros(6))._fit(best.order, starts, restricted=True).angles
+        centred, fits = self._centred(np.zeros(6)), []
+        for order in dict.fromkeys([Order(best.order.p, best.order.q), best.order]):
+            start = np.zeros(6)
+            start[order.free] = 0.7 * best.angles[order.free]
+            fits.append(centred._fit(order, [start, np.zeros(6)], restricted=True))
+        return min(fits, key=lambda candidate: candidate.aic)
 
     def _walk(self, orders: list[Order], prune: bool) -> list[Candidate]:
         done: dict[Order, Candidate] = {}

@@ -249,7 +249,8 @@ def _fit(grid: Grid, values: np.ndarray, country: str | None, transform: Transfo
     if np.sqrt(fit.variance) <= 1e-12 * np.nanmax(np.abs(data)):
         fit = replace(fit, variance=0.0)  # an exact profile leaves only rounding to model
     elif design.slots and np.isfinite((best := regression.search()[0]).aic):
-        order, angles, aic = best.order, regression.restricted_angles(best), best.aic
+        final = regression.refit(best)
+        order, angles, aic = final.order, final.angles, best.aic
         fit = regression.estimate(angles)
     parameters = Parameters(
         transform,

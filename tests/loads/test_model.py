@@ -150,13 +150,14 @@ def test_mostly_zero_damage_keeps_its_total():
 
 
 def test_diagnostics_and_validation():
-    model = fit_load_model(traffic(280))
-    sound = [fit_load_model(traffic(280, seed)).diagnostics() for seed in range(5)]
+    models = [fit_load_model(traffic(280, seed)) for seed in range(8)]
+    sound = [model.diagnostics() for model in models[:5]]
     # Each test raises a false alarm one time in twenty.
     assert sum(d.ljung_box_p < 0.05 for d in sound) <= 1
     assert sum(d.kpss_p < 0.05 for d in sound) <= 1
-    validation = model.validate(0.5)
-    assert len(validation.table) == 140 and 0.83 < validation.coverage < 0.97
+    validations = [model.validate(0.5) for model in models]
+    assert len(validations[0].table) == 140
+    assert 0.85 < np.mean([v.coverage for v in validations]) < 0.95
     walk = np.random.default_rng(0).normal(size=300).cumsum()
     result = diagnose(walk, 14, 2)
     peer = acorr_ljungbox(walk, [result.ljung_box_lags], model_df=2)
