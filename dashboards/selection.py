@@ -84,7 +84,7 @@ def _pick(
     """A change of page clears the address and the widgets, so the session keeps a copy."""
     state, widget = st.session_state, f"pick {parameter}"
     linked = st.query_params.get(parameter)
-    chosen = linked or state.get(parameter)
+    chosen: str = linked or state.get(parameter, "")
     if chosen not in options:
         if linked and linked != state.get(parameter):
             st.toast(f"The link names a {parameter} that is not here. Another is shown.")
@@ -99,4 +99,4 @@ def _pick(
         st.query_params[parameter] = state[widget]
 
     st.selectbox(label, options, format_func=show, key=widget, on_change=changed)
-    return str(chosen)
+    return chosen

@@ -31,7 +31,9 @@ def sn_diagram(curve: SNCurve, spectra: Mapping[str, pd.DataFrame]) -> go.Figure
     for (name, rows), (colour, dash) in zip(spectra.items(), styles, strict=True):
         steps = {"line_dash": dash, "line_shape": "vh"}
         look.add_line(figure, rows["cycles"], rows["range_mpa"], name, colour, **steps)
-    return figure.update_xaxes(type="log", dtick=1).update_yaxes(type="log", dtick="D2")
+    ticks = [step * 10.0**power for power in range(-2, 5) for step in (1, 2, 5)]
+    figure.update_yaxes(type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks])
+    return figure.update_xaxes(type="log", dtick=1)
 
 
 def damage_over_life(fatigue: Fatigue) -> go.Figure:
@@ -57,6 +59,7 @@ def damage_by_window(damage: pd.DataFrame) -> go.Figure:
 
 def reliability(fatigue: Fatigue, target: float) -> go.Figure:
     figure = look.new_figure("Year", "Reliability index β (–)", 380, hovermode="x unified")
+    figure.update_yaxes(rangemode="tozero")
     life = fatigue.life
     betas = life[["beta_annual", "beta_cumulative"]].where(life["converged"], axis=0)
     shown = betas.clip(-_HIGHEST_BETA, _HIGHEST_BETA)
@@ -77,7 +80,7 @@ def reliability(fatigue: Fatigue, target: float) -> go.Figure:
 def _mark_years(figure: go.Figure, fatigue: Fatigue) -> go.Figure:
     for year, text, height in (
         (fatigue.this_year, "Now", 1.0),
-        (fatigue.last_year, "End of service life", 0.93),
+        (fatigue.last_year, "End of service life", 0.0),
     ):
         figure.add_vline(year, line_color=look.INK, line_width=1, line_dash="dot")
         side = "left" if year - fatigue.life.index[0] < len(fatigue.life) / 5 else "right"

@@ -20,10 +20,14 @@ _FAMILY_MARKS = {
 }
 
 
-def spectrum(shares: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Stress range at the detail (MPa)", "Share (%)", showlegend=True)
-    for key, colour in zip(shares, (look.BLUE, look.ORANGE), strict=False):
-        figure.add_bar(x=shares.index, y=shares[key], name=f"Of the {key}", marker_color=colour)
+def spectrum(bins: pd.DataFrame) -> go.Figure:
+    figure = look.new_figure("Stress range at the detail (MPa)", "Cycles", yaxis_type="log")
+    figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=look.SKY)
+    if "damage_percent" in bins:
+        name = "Share of the damage (%)"
+        look.add_line(figure, bins.index, bins["damage_percent"], name, look.RED, yaxis="y2")
+        right = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
+        figure.update_layout(yaxis2=right | {"title": {"text": name}, "rangemode": "tozero"})
     return figure
 
 

@@ -22,6 +22,7 @@ _AXIS = {
     "linecolor": GREY,
     "zeroline": False,
     "automargin": True,
+    "ticklabelstandoff": 4,
     "exponentformat": "power",
     "title": {"standoff": 8},
 }

@@ -32,7 +32,7 @@ def strain_history(
         yaxis2={"domain": [foot, 0.5 + foot / 3], "title": {"text": "Raw strain (µε)"}},
     )
     for source, key, name, colour, axis in (
-        (strain, "traffic", "Traffic strain (raw less baseline)", look.BLUE, "y"),
+        (strain, "traffic", "Traffic strain (raw minus baseline)", look.BLUE, "y"),
         (strain, "raw", "Raw strain", look.GREY, "y2"),
         (temperature, "raw", "Temperature", look.GREEN, "y3"),
     ):
@@ -41,8 +41,7 @@ def strain_history(
             if source.step_s:  # a stroke from each step's least value to its greatest
                 values = np.column_stack([source.table[f"{key}_min"], values]).ravel()
                 times = times.repeat(2)
-            width = 2 if source is temperature else 1
-            look.add_line(figure, times, values, name, colour, yaxis=axis, line_width=width)
+            look.add_line(figure, times, values, name, colour, yaxis=axis, line_width=1)
     baseline = strain.table["baseline"]
     look.add_line(figure, local(baseline.index), baseline, "Baseline", look.RED, yaxis="y2")
     if temperature:

@@ -7,7 +7,7 @@ from dashboards import charts, parts
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from dashboards.views.fleet import time_to_target
+from dashboards.views.fleet import life_left
 from shm.pipeline.evidence import exceedance
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
@@ -37,7 +37,7 @@ def _headline(fatigue: Fatigue) -> None:
     values = {
         "Annual β now": wording.beta(fatigue.beta("beta_annual", fatigue.this_year)),
         f"Annual β in {last}": wording.beta(fatigue.beta("beta_annual", last)),
-        "Time to target": time_to_target(fatigue),
+        "Life left at target": life_left(fatigue),
         "Damage so far": wording.number(sum(fatigue.so_far.values())),
         "Damage a year": wording.number(fatigue.damage_per_year),
     }
@@ -67,7 +67,7 @@ def _life(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fati
 def _sn_diagram(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
     parts.section(
         "Spectrum against the S-N curve",
-        f"The {wording.duration(totals.measured_hours)} measured, on {fatigue.curve.title}.",
+        f"The {wording.duration(totals.measured_hours)} measured. Curve: {fatigue.curve.title}.",
     )
     spectra = {
         name: exceedance(cycles, detail.mpa_per_microstrain)

@@ -19,7 +19,7 @@ _COLUMNS = (
     "Annual β now",
     "At end of life",
     "Target β",
-    "Time to target",
+    "Life left at target",
     "Newest data",
 )
 
@@ -55,7 +55,7 @@ def show(folders: Folders) -> None:
     )
     parts.hint(
         "β is the reliability index: the higher, the safer. Annual β stands for the chance of "
-        "fatigue failure within one year, and 3.7 is about 1 in 10,000. Time to target is how long "
+        "fatigue failure within one year, and 3.7 is about 1 in 10,000. Life left is how long "
         "the worst detail stays at or above its target."
     )
     rows = [
@@ -65,7 +65,7 @@ def show(folders: Folders) -> None:
     parts.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
 
 
-def time_to_target(fatigue: Fatigue) -> str:
+def life_left(fatigue: Fatigue) -> str:
     if fatigue.year_below_target is None:
         return f"beyond {fatigue.life.index[-1]}" if fatigue.life["converged"].all() else "–"
     years = fatigue.year_below_target - fatigue.this_year
@@ -102,7 +102,7 @@ def _entry(key: str, folder: Path) -> _Entry:
             last = fatigue.beta("beta_annual", fatigue.last_year)
             cells["Annual β now"] = wording.beta(fatigue.beta("beta_annual", fatigue.this_year))
             cells["At end of life"] = wording.beta(last)
-            cells["Time to target"] = time_to_target(fatigue)
+            cells["Life left at target"] = life_left(fatigue)
             urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
     state = parts.STATES[verdict.level]
     return _Entry(key, result.site.name, verdict, state, marks(result), cells, urgency)

@@ -35,7 +35,7 @@ def show(folders: Folders) -> None:
 def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     table = exports.spectrum(detail, totals)
     parts.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
-    charts.zoomable(figures.spectrum(evidence.shares_by_range(table)), f"spectrum {chosen.owner}")
+    charts.plain(figures.spectrum(evidence.binned_spectrum(table)), "spectrum")
     chosen.download("spectrum", lambda: table)
 
 
@@ -72,9 +72,14 @@ def _model(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     if not forecasts:
         parts.section("Forecast", "It starts when the first window is complete.")
         return
-    parts.section(f"Forecast for {FORECAST_WEEKS} weeks")
-    key = st.selectbox("Quantity", list(forecasts), format_func=SERIES.__getitem__, width=420)
-    found, label = forecasts[key], SERIES[key].removeprefix("Fitted distribution: ")
+    parts.section(f"Forecast for {FORECAST_WEEKS} weeks", "Drag a box to zoom in.")
+    # Damage follows this one. The plain count is mostly of cycles too small to matter.
+    keys = sorted(forecasts, key=lambda key: key != "equivalent_range_microstrain")
+    key = st.selectbox("Quantity", keys, format_func=SERIES.__getitem__, width=420)
+    found, label = (
+        forecasts[key],
+        SERIES[key].removeprefix("Fitted distribution: ").replace(", slope 5", ""),
+    )
     parts.hint(f"{found.model}.")
     charts.zoomable(figures.forecast(found, label), f"forecast {key} {chosen.owner}")
     chosen.download("forecast", lambda: exports.forecast(site, detail, totals))

@@ -73,15 +73,15 @@ def exceedance(cycles: Cycles, mpa_per_microstrain: float) -> pd.DataFrame:
     return pd.DataFrame({"range_mpa": ranges, "cycles": np.cumsum(cycles.counts[order])})
 
 
-def shares_by_range(spectrum: pd.DataFrame, bins: int = 40) -> pd.DataFrame:
-    """The per cent of the `cycles`, and of the `damage` if any, by the middle of equal bins."""
-    edges = np.linspace(0, spectrum["range_mpa"].max(), bins + 1)
-    shares = {
-        key: np.histogram(spectrum["range_mpa"], edges, weights=100 * values / values.sum())[0]
-        for key, values in spectrum.filter(["cycles", "damage"]).items()
-        if values.sum() > 0
-    }
-    return pd.DataFrame(shares, pd.Index((edges[:-1] + edges[1:]) / 2, name="range_mpa"))
+def binned_spectrum(spectrum: pd.DataFrame, bins: int = 40) -> pd.DataFrame:
+    """`cycles`, and `damage_percent` if there is damage, by the middle of equal bins."""
+    ranges = spectrum["range_mpa"]
+    counts, edges = np.histogram(ranges, bins, (0, ranges.max()), weights=spectrum["cycles"])
+    table = pd.DataFrame({"cycles": counts}, (edges[:-1] + edges[1:]) / 2)
+    if "damage" in spectrum and (total := spectrum["damage"].sum()) > 0:
+        shares = 100 * spectrum["damage"] / total
+        table["damage_percent"] = np.histogram(ranges, edges, weights=shares)[0]
+    return table.rename_axis("range_mpa")
 
 
 def rainflow_matrix(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.DataFrame:

@@ -1,0 +1,110 @@
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE_MS = 60_000
+
+
+@pytest.fixture
+def page():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(PATIENCE_MS)
+        yield page
+        browser.close()
+
+
+@pytest.fixture
+def served(tmp_path, feed):
+    feed(tmp_path / "bridge", 0, 20)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [sys.executable, "-m", "shm", "dashboard", "bridge", "--port", str(port)]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert f"http://127.0.0.1:{port}" in server.stdout.readline()
+            yield server, f"http://127.0.0.1:{port}"
+        finally:
+            server.kill()
+
+
+def drag(page, plot, left, right):
+    box = plot.locator(".nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + left * box["width"], box["y"] + 0.2 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + right * box["width"], box["y"] + 0.8 * box["height"], steps=3)
+    page.mouse.up()
+
+
+def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
+    server, address = served
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    plots = page.locator(".js-plotly-plot")
+
+    def go(title, last_download):
+        page.get_by_role("link", name=title, exact=True).click()
+        expect(page.get_by_text(f"Download {last_download} (CSV)")).to_be_visible()
+        expect(page.get_by_test_id("stException")).to_have_count(0)
+
+    def x_range():
+        return plots.first.evaluate("plot => plot.layout.xaxis.range")
+
+    page.goto(address)
+    page.get_by_role("link", name="Simulated viaduct").click()
+    expect(page.get_by_text("Download sensors")).to_be_visible()
+    expect(page.get_by_text("Deploy")).to_have_count(0)
+    page.get_by_role("link", name="slab-rebar").click()
+    expect(plots).to_have_count(4)
+    with page.expect_download() as download:
+        page.get_by_text("Download damage and β by year").click()
+    assert download.value.suggested_filename.startswith("simulated-bridge-slab-rebar")
+    assert pd.read_csv(download.value.path())["year"].tolist() == list(range(1975, 2075))
+    drag(page, plots.first, 0.25, 0.75)
+    expect(page.get_by_text("Reset zoom")).to_be_visible()
+    expect(plots.first.locator(".xtick", has_text="1980")).to_have_count(0)
+
+    go("Data quality", "coverage")
+    go("Loads", "matrix")
+    go("Live and history", "plotted strain")
+    expect(page).to_have_url(re.compile(r"/live\?site=bridge&detail=slab-rebar"))
+    expect(page.get_by_text("Newest sample: 2026-03-03 10:20:00")).to_be_visible()
+    expect(plots).to_have_count(1)
+    drag(page, plots.first, 0.4, 0.45)
+    expect(page.get_by_text("Every sample is drawn")).to_be_visible()
+    expect(plots.first.locator(".legendtext", has_text="not final")).to_have_count(0)
+    zoomed = x_range()
+    assert pd.Timestamp(zoomed[0]).round("min") == pd.Timestamp("2026-03-03 10:08")
+
+    feed(tmp_path / "bridge", 20, 25)
+    expect(page.get_by_text("Newest sample: 2026-03-03 10:25:00")).to_be_visible()
+    assert x_range() == zoomed
+    page.get_by_text("Back to live").click()
+    expect(plots.first.locator(".xtick", has_text="10:20")).to_have_count(1)
+
+    assert all(url.startswith((address, "data:", "blob:")) for url in requests)
+    sockets = psutil.Process(server.pid).net_connections()
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    server.terminate()
+    assert server.wait(30) == 0
