@@ -48,3 +48,32 @@ def cli(capsys):
         return result
 
     return run
+
+
+@pytest.fixture
+def new_site(tmp_path):
+    """Makes a site from the text of its site.toml."""
+    from shm.site.folder import open_site
+
+    def make(toml='[defaults]\ncurve = "basquin:m=5,logk=18.77"\n', name="site"):
+        (tmp_path / name).mkdir(exist_ok=True)
+        (tmp_path / name / "site.toml").write_text(toml)
+        return open_site(tmp_path / name)
+
+    return make
+
+
+@pytest.fixture
+def put():
+    """Stores samples in a site, from a UTC time on."""
+    from fractions import Fraction
+
+    from shm.grid import index_at
+    from shm.times import parse_time_ns
+
+    def store(site, start, values, rate=10, channel="SG", unit="microstrain", replace=False):
+        rate = Fraction(rate)
+        with site.store.transaction(replace=replace) as tx:
+            tx.write(channel, unit, rate, index_at(parse_time_ns(start), rate), values)
+
+    return store

@@ -29,7 +29,13 @@ def _root(
 
 def build_app() -> typer.Typer:
     """Every command: each `shm.commands` entry point is a function that adds its own."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    # Plain help, because the styled one takes longer to import than all the rest.
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
     app.callback()(_root)
     for entry in entry_points(group="shm.commands"):
         entry.load()(app)

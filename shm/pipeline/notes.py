@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from shm.errors import suggest
+from shm.errors import name_some, suggest
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
 from shm.pipeline.freshness import is_up_to_date
 from shm.pipeline.totals import Totals
@@ -29,6 +29,13 @@ def site_notes(
         return
     if not is_up_to_date(site):
         yield "Newer data or changed settings are not in these results yet. Run `shm update`."
+    if conflicts := site.store.conflicts():
+        names, counts = zip(*conflicts, strict=True)
+        yield (
+            f"{sum(counts):,} samples of {name_some(dict.fromkeys(names), 5)} disagreed with stored "
+            "ones, and wait in the site's store/aside folder. Ingest those files with --replace "
+            "if they are right, then delete them."
+        )
     if not any(channel.kind == "strain" for channel in stored.values()):
         yield "No stored channel measures strain, so there is nothing to assess."
     if not analysed:

@@ -65,7 +65,7 @@ def project(site: Site, name: str, totals: Totals, damage: pd.Series) -> Project
     unit = 1 / amounts.sum()
     rate = annual_rate(amounts * unit, measured, site.config.country)
     own = amounts / measured
-    model = None if rate.provisional else forecast(site, f"damage {name}", modelled(own, windows))
+    model = forecast(site, f"damage {name}", modelled(own, windows))
     model = model.times(unit) if model else None
 
     length = (totals.end - start) / _HOUR

@@ -50,7 +50,9 @@ def write_csv(parts: Iterable[pd.DataFrame], stream: IO[bytes]) -> None:
             table[key] = table[key].map(_inert)
         if number == 0:
             stream.write(table.rename(columns=_inert).head(0).to_csv(index=False).encode())
-        options = csv.WriteOptions(False, quoting_style="needed" if texts else "none")
+        options = csv.WriteOptions(
+            include_header=False, quoting_style="needed" if texts else "none"
+        )
         csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), stream, options)
 
 

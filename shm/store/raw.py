@@ -180,9 +180,14 @@ class Store:
         chunks.decode(chunk, out)
 
     @contextmanager
-    def transaction(self, *, replace: bool = False, origin: str = "") -> Iterator[Transaction]:
-        """Writes that are stored together when the block ends, or not at all if it raises."""
-        with take_turn(self.path / "writer.lock", "another command that stores data"):
+    def transaction(
+        self, *, replace: bool = False, origin: str = "", wait: bool = True
+    ) -> Iterator[Transaction]:
+        """Writes that are stored together when the block ends, or not at all if it raises.
+
+        Without `wait`, it raises `filelock.Timeout` if another writer is at work.
+        """
+        with take_turn(self.path / "writer.lock", "another command that stores data", wait):
             transaction = Transaction(self.db, self.chunks, replace=replace, origin=origin)
             try:
                 yield transaction
@@ -212,6 +217,12 @@ class Store:
             in_use.release()
             shutil.rmtree(folder, ignore_errors=True)
 
+    def conflicts(self) -> list[tuple[str, int]]:
+        """(channel, samples) of what was set aside, while its file is still there."""
+        with self.db.reading() as db:
+            rows = db.execute("SELECT file, channel, samples FROM aside").fetchall()
+        return [row[1:] for row in rows if (self.path / "aside" / row[0]).exists()]
+
     def aside_path(self, origin: str, suffix: str) -> Path:
         """A new file for data that were not stored, named after where they came from."""
         folder = self.path / "aside"
@@ -221,12 +232,14 @@ class Store:
 
 
 @contextmanager
-def take_turn(path: Path, holder: str) -> Iterator[None]:
+def take_turn(path: Path, holder: str, wait: bool = True) -> Iterator[None]:
     """Hold a lock that the system frees when a process dies; say so if the wait is long."""
     lock = FileLock(path)
     try:
-        lock.acquire(timeout=3)
+        lock.acquire(timeout=3 if wait else 0)
     except Timeout:
+        if not wait:
+            raise
         print(f"Waiting for {holder} in {path.parent} ...", file=sys.stderr)
         lock.acquire()
     try:
