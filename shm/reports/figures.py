@@ -51,7 +51,7 @@ def svg(*panels: Panel, height_inches: float = 2.5) -> str:
         # Fixed margins: a layout engine would draw each figure three times.
         legend_inches = 0.25 if len(panels) == 1 else 0.4
         top, bottom = 1 - legend_inches / height_inches, 0.45 / height_inches
-        figure.subplots_adjust(left=0.11, bottom=bottom, right=0.975, top=top, wspace=0.32)
+        figure.subplots_adjust(left=0.11, bottom=bottom, right=0.975, top=top, wspace=0.38)
         for panel, axes in zip(
             panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
         ):
@@ -108,7 +108,7 @@ def coverage(
     axes.hlines(np.arange(1, len(rows)) - 0.5, first, last, "white")
     names = [n if len(n) <= _MOST_LETTERS else f"{n[:12]}…{n[-15:]}" for n in channels]
     axes.set_yticks(range(len(rows)), names, parse_math=False)
-    axes.figure.subplots_adjust(left=max(0.11, 0.02 + 0.011 * max(map(len, names))), right=1)
+    axes.figure.subplots_adjust(left=max(0.11, 0.02 + 0.0095 * max(map(len, names))), right=1)
     axes.figure.colorbar(image, ax=axes, label="Measured (%)", pad=0.02, aspect=4 + len(rows))
     _time_axis(axes, start.tzinfo)
 
@@ -158,12 +158,14 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
     rate = damage.groupby(group).sum() / hours.groupby(group).sum()
     edges = np.r_[_days(hours.index[::size]), _days(pd.DatetimeIndex([totals.end]))]
     label = f"Measured, by {duration(size * window_hours).replace('.0', '')}"
-    axes.stairs(rate, edges, color=_BLUE, label=label, baseline=None, linewidth=0.8)
+    axes.stairs(
+        rate, edges, facecolor=_BLUE, edgecolor=_BLUE, label=label, fill=True, linewidth=0.4
+    )
     if forecast := fatigue.damage_forecast:
         future, times = forecast.future, _days(forecast.future.index)
         band = future["lower"], future["upper"]
         axes.fill_between(times, *band, step="post", color=_SKY, linewidth=0, label="90% interval")
-        axes.step(times, future["mean"], "k", where="post", linewidth=0.5, label="Forecast")
+        axes.step(times, future["mean"], "k", where="post", linewidth=0.6, label="Forecast")
     axes.set_ylim(bottom=0)
     axes.set_ylabel("Damage per hour")
     axes.yaxis.set_major_formatter("{x:.3g}")

@@ -11,7 +11,7 @@ from shm.reports.subject import Subject, local_time
 from shm.reports.wording import beta, detail_verdict, duration, number, overview, verdict
 
 _LABELS = {"critical": "Act now", "warning": "Plan ahead", "unknown": "Open", "fine": "On target"}
-_MOST_LINES = 3
+_MOST_NAMED = 3
 _WEEK_HOURS = 168
 
 
@@ -40,6 +40,7 @@ def front_page(subject: Subject) -> Iterator[Block]:
 def all_details(subject: Subject) -> Iterator[Block]:
     if subject.details:
         rows = overview(subject.result).rename(columns={"At end of life": "Annual β, end of life"})
+        rows["Below target"] = rows["Below target"].replace("not in service life", "no")
         caption = (
             "The detail that needs attention soonest stands first. Traffic damage, and that with "
             "slow cycles, are of the measured time alone. Now is the year in which the data end."
@@ -50,6 +51,10 @@ def all_details(subject: Subject) -> Iterator[Block]:
 def warnings(subject: Subject) -> Iterator[Block]:
     if lines := subject.result.all_warnings():
         yield Bullets([line.replace("`", "") for line in lines])
+
+
+def _some(names: list[str]) -> str:
+    return name_some(names, _MOST_NAMED)
 
 
 def _key_figures(detail: DetailResult) -> KeyFigures:
@@ -78,14 +83,14 @@ def _changes(subject: Subject) -> Iterator[str]:
         length = (subject.period.end - subject.period.start).total_seconds() / 3600
         yield f"Measured in {subject.period.title}: {duration(hours)} of {duration(length)}."
         if silent := [c for c in subject.result.channels if not subject.hours_in_period(c)]:
-            yield f"No data in this period from {name_some(silent)}."
+            yield f"No data in this period from {_some(silent)}."
     else:
         lines = [(d.name, text) for d, _, _ in subject.assessed if (text := _last_week(d))]
         if not lines:
             yield "Nothing to compare yet: that takes two weeks of data with measured damage."
-    yield from (f"{name}: {text}" for name, text in lines[:_MOST_LINES])
-    if len(lines) > _MOST_LINES:
-        yield f"These are the {_MOST_LINES} details in most need, of {len(lines)}."
+    yield from (f"{name}: {text}" for name, text in lines[:_MOST_NAMED])
+    if len(lines) > _MOST_NAMED:
+        yield f"These are the {_MOST_NAMED} details in most need, of {len(lines)}."
 
 
 def _change(now: Fatigue, then: Fatigue | None) -> str:
@@ -109,7 +114,7 @@ def _moved(old: object, new: object) -> str:
 
 def _last_week(detail: DetailResult) -> str | None:
     """Whole weeks hold the same mix of days, so a week is the shortest fair comparison."""
-    if detail.totals is None or detail.fatigue is None:
+    if detail.totals is None or detail.fatigue is None or detail.totals.provisional:
         return None
     hours, damage = detail.totals.windows["measured_hours"], detail.fatigue.damage_by_window
     week = round(_WEEK_HOURS / detail.totals.windows["hours"].median())
@@ -120,7 +125,7 @@ def _last_week(detail: DetailResult) -> str | None:
     if len(hours) < 2 * week or not (old > 0 and new_hours > 0):
         return None
     return (
-        f"damage per measured hour in the last week was {new / new_hours / (old / old_hours):.0%} "
+        f"damage per hour in its latest week was {new / new_hours / (old / old_hours):.0%} "
         "of its average before."
     )
 
@@ -131,16 +136,16 @@ def _actions(subject: Subject) -> Iterator[str]:
         names.setdefault(detail_verdict(detail).level, []).append(detail.name)
     if provisional := [d.name for d, totals, _ in subject.assessed if totals.provisional]:
         yield (
-            f"Measure {name_some(provisional)} for at least a week. Until then, the yearly damage "
+            f"Measure {_some(provisional)} for at least a week. Until then, the yearly damage "
             "and β assume that the measured load goes on around the clock, and may be far out."
         )
     if critical := names.get("critical"):
         yield (
-            f"Have an engineer check the curve and stress factor of {name_some(critical)}, and "
+            f"Have an engineer check the curve and stress factor of {_some(critical)}, and "
             "inspect for cracks: the annual β is below its target."
         )
     if spent := [d.name for d, _, fatigue in subject.assessed if sum(fatigue.so_far.values()) >= 1]:
-        yield f"Inspect {name_some(spent)}: the estimated damage has passed 1."
+        yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
     if later := names.get("warning"):
         year = subject.result.detail(later[0]).summary()["year_below_target"]
         plan = (
@@ -149,11 +154,11 @@ def _actions(subject: Subject) -> Iterator[str]:
             else "Plan"
         )
         yield (
-            f"{plan} an inspection, a closer assessment or strengthening of {name_some(later)}, "
+            f"{plan} an inspection, a closer assessment or strengthening of {_some(later)}, "
             f"starting before {year}."
         )
     if unknown := names.get("unknown"):
-        yield f"Complete the assessment of {name_some(unknown)}: the warnings say what is missing."
+        yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
     if set(names) == {"fine"} and not spent:
         yield "Go on monitoring, and keep to the regular inspections."
     if count := len(subject.result.all_warnings()):

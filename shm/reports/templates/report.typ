@@ -46,10 +46,11 @@
     if it.caption != "" { block(sticky: true, below: 0.6em, note(it.caption)) }
     set text(8.5pt)
     let count = it.header.len()
+    let width(x) = if it.rows.any(row => row.at(x).len() > 36) { 3fr } else { auto }
     let kept(cell) = if cell.len() < 11 { box(cell) } else { wrapped(cell) }
     table(
       columns: if count == 2 { (1fr, 3fr) } else if it.text_columns == count { (auto,) * (count - 1) + (1fr,) }
-        else { (auto,) * it.text_columns + (1fr,) * (count - it.text_columns) },
+        else { range(it.text_columns).map(width) + (1fr,) * (count - it.text_columns) },
       align: (x, y) => (if x < it.text_columns { left } else { right }) + (if y == 0 { bottom } else { top }),
       stroke: (_, _) => (bottom: rule),
       fill: (_, y) => if y == 0 { rgb("#f0f3f6") },
@@ -68,11 +69,13 @@
 #text(14pt, fill: grey, report.subtitle)
 
 #for (number, section) in report.sections.enumerate() {
-  if number == 1 { pagebreak() }
+  // A summary that runs over leaves no page nearly empty.
+  if number == 1 { context if query(<summary-end>).first().location().page() == 1 { pagebreak() } }
   heading(section.title)
   for (place, part) in section.blocks.enumerate() {
     let drawn = draw.at(part.kind)(part)
     // An introduction stays with what it introduces.
     if place == 0 and part.kind == "paragraph" { block(sticky: true, drawn) } else { drawn }
   }
+  if number == 0 [#metadata(none) <summary-end>]
 }
