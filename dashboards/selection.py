@@ -89,9 +89,8 @@ def _pick(
         if linked and linked != state.get(parameter):
             st.toast(f"The link names a {parameter} that is not here. Another is shown.")
         chosen = default or options[0]
-    state[parameter] = chosen
-    if state.get(widget) != chosen:
-        state[widget] = chosen
+    # Set on every run: on a new page the browser would otherwise show the first option.
+    state[parameter] = state[widget] = chosen
     if linked != chosen:
         st.query_params[parameter] = chosen
 

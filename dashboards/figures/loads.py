@@ -21,7 +21,8 @@ _FAMILY_MARKS = {
 
 
 def spectrum(bins: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Stress range at the detail (MPa)", "Cycles", yaxis_type="log")
+    figure = look.new_figure("Stress range at the detail (MPa)", "Cycles")
+    figure.update_yaxes(type="log", dtick=1)
     figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=look.SKY)
     if "damage_percent" in bins:
         name = "Share of the damage (%)"
@@ -38,6 +39,8 @@ def matrix(counts: pd.DataFrame) -> go.Figure:
         x=counts.columns,
         y=counts.index,
         z=np.log10(counts.where(counts > 0).to_numpy()),
+        zmin=0,
+        zmax=np.log10(max(counts.to_numpy().max(), 10)),
         customdata=counts.to_numpy(),
         colorscale="Viridis",
         colorbar={

@@ -107,7 +107,7 @@ def rainflow_matrix(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.
 def weekly_pattern(windows: pd.DataFrame, key: str) -> pd.DataFrame:
     """`mean`, `min`, `max` and `count` of well-covered windows, by weekday (Monday 0) and hour."""
     values = modelled(windows[key], windows).dropna()
-    slots = [values.index.dayofweek.rename("weekday"), values.index.hour.rename("start_hour")]
+    slots = [values.index.day_of_week.rename("weekday"), values.index.hour.rename("start_hour")]
     return values.groupby(slots).agg(["mean", "min", "max", "count"])
 
 

@@ -90,6 +90,12 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     go("Live and history", "plotted strain")
     expect(page).to_have_url(re.compile(r"/live\?site=bridge&detail=slab-rebar"))
     expect(page.get_by_text("Newest sample: 2026-03-03 10:20:00")).to_be_visible()
+    picker = page.get_by_role("combobox").nth(1)
+    expect(picker).to_have_value("slab-rebar")
+    picker.click()
+    page.wait_for_timeout(4000)  # the list must stay open through a refresh
+    page.get_by_role("option", name="support-stiffener").click()
+    expect(page.get_by_text("Channel SG2")).to_be_visible()
     expect(plots).to_have_count(1)
     drag(page, plots.first, 0.4, 0.45)
     expect(page.get_by_text("Every sample is drawn")).to_be_visible()
@@ -100,6 +106,7 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     feed(tmp_path / "bridge", 20, 25)
     expect(page.get_by_text("Newest sample: 2026-03-03 10:25:00")).to_be_visible()
     assert x_range() == zoomed
+    expect(picker).to_have_value("support-stiffener")
     page.get_by_text("Back to live").click()
     expect(plots.first.locator(".xtick", has_text="10:20")).to_have_count(1)
 
