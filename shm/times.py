@@ -8,7 +8,7 @@ from shm.errors import ShmError, suggest
 
 
 def parse_zone(name: str) -> tzinfo:
-    """An IANA zone such as `Europe/Zurich`, or an offset east of UTC such as `+01:00` or `UTC+1`."""
+    """An IANA zone such as `Europe/Zurich`, or an offset east of UTC such as `+01:00`."""
     if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?([0-5]\d))?", name.strip(), re.I):
         sign, hours, minutes = offset.groups()
         if int(hours) <= 14:

@@ -14,6 +14,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _no_absolute_tolerance(monkeypatch):
+    """Damage sums can lie below `approx`'s default of 1e-12, within which any would pass."""
+    monkeypatch.setattr(type(pytest.approx(1.0)), "DEFAULT_ABSOLUTE_TOLERANCE", 1e-300)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The measured files, which are other people's and live outside the repository."""

@@ -1,6 +1,7 @@
 """Day and night windows on the local wall clock, and series laid out on them."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from math import gcd
 
 import numpy as np
@@ -13,7 +14,11 @@ _HOUR = np.timedelta64(1, "h")
 
 
 def window_edges(
-    start: pd.Timestamp, end: pd.Timestamp, timezone: str, hours: int = 12, day_start: int = 6
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    timezone: str | tzinfo,
+    hours: int = 12,
+    day_start: int = 6,
 ) -> pd.DatetimeIndex:
     """Edges in `timezone`, from the last at or before `start` to the first at or after `end`.
 

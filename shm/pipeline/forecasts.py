@@ -1,6 +1,6 @@
 """Load models on a site's windows, refitted on a schedule and remembered in between."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,8 +37,8 @@ class Forecast:
     provisional: bool
 
     def times(self, factor: float) -> "Forecast":
-        scaled = (table * factor for table in (self.history, self.future, self.gaps))
-        return Forecast(*scaled, model=self.model, provisional=self.provisional)
+        history, future, gaps = self.history * factor, self.future * factor, self.gaps * factor
+        return replace(self, history=history, future=future, gaps=gaps)
 
 
 def modelled(values: pd.Series, windows: pd.DataFrame) -> pd.Series:

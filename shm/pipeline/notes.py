@@ -32,9 +32,9 @@ def site_notes(
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)
         yield (
-            f"{sum(counts):,} samples of {name_some(dict.fromkeys(names), 5)} disagreed with stored "
-            "ones, and wait in the site's store/aside folder. Ingest those files with --replace "
-            "if they are right, then delete them."
+            f"{sum(counts):,} samples of {name_some(dict.fromkeys(names), 5)} disagreed with "
+            "stored ones, and wait in the site's store/aside folder. Ingest those files with "
+            "--replace if they are right, then delete them."
         )
     if not any(channel.kind == "strain" for channel in stored.values()):
         yield "No stored channel measures strain, so there is nothing to assess."
@@ -46,7 +46,7 @@ def site_notes(
             "from the first sample and earlier damage is left out. Set `opened` (--opened)."
         )
     elif config.opened > (first := min(totals.start.year for totals in analysed.values())):
-        yield f"`opened` is {config.opened}, but the data begin in {first}: the life counts from then."
+        yield f"`opened` is {config.opened}, but life counts from the first data, in {first}."
     if config.timezone is None:
         yield "The site has no time zone, so day and night windows and all times are in UTC."
 
@@ -92,9 +92,10 @@ def _record_notes(detail: DetailSettings, channel: Channel, totals: Totals) -> I
             "vehicles: traffic damage is understated, and β overstated."
         )
     if totals.max_range_microstrain > _BEYOND_YIELD_MICROSTRAIN:
+        largest_mpa = totals.max_range_microstrain * mpa_per_microstrain(detail)
         yield (
-            f"The largest range is {totals.max_range_microstrain * mpa_per_microstrain(detail):,.0f}"
-            " MPa, beyond where S-N curves hold. Check the unit and the sensor."
+            f"The largest range is {largest_mpa:,.0f} MPa, "
+            "beyond where S-N curves hold. Check the unit and the sensor."
         )
     elif totals.slow.total == 0:
         yield "The signal has no cycle above the gate. Check the unit and the sensor."

@@ -33,7 +33,7 @@ class Workers:
 
 @contextmanager
 def open_workers(scheduler: str | None = None) -> Iterator[Workers]:
-    """Threads, as many as Dask's `num_workers` setting or the cores; or the cluster at an address."""
+    """The cluster at an address, or else threads: one a core, or Dask's `num_workers`."""
     if scheduler in (None, "threads"):
         threads = int(dask.config.get("num_workers", min(CPU_COUNT, _MOST_THREADS)))
         with dask.config.set(num_workers=threads):

@@ -40,7 +40,7 @@ def write_tables(parts: Iterable[pd.DataFrame], out: Path | None) -> None:
 
 
 def write_csv(parts: Iterable[pd.DataFrame], stream: IO[bytes]) -> None:
-    """Times are ISO 8601 with their offset. Text that a spreadsheet would run gets an apostrophe."""
+    """Times are ISO 8601 with offsets. Text that a spreadsheet would run gets an apostrophe."""
     from pyarrow import csv
 
     for number, part in enumerate(parts):

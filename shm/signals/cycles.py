@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,9 +47,10 @@ class Cycles:
         # The exponent and leading bits of a float are such a bin's number.
         bins = ranges.view(np.int64) >> (53 - bins_per_octave.bit_length())
         bins -= bins.min()
-        count = np.bincount(bins, counts)
+        count: NDArray[Any] = np.bincount(bins, counts)
         used = np.flatnonzero(count)
-        sums = (np.bincount(bins, counts * values)[used] for values in (ranges, self.means[small]))
-        rows = Cycles(*(total / count[used] for total in sums), counts=count[used])
+        range_sums = np.bincount(bins, counts * ranges)[used]
+        mean_sums = np.bincount(bins, counts * self.means[small])[used]
+        rows = Cycles(range_sums / count[used], mean_sums / count[used], count[used])
         large = Cycles(self.ranges[~small], self.means[~small], self.counts[~small])
         return Cycles.join([rows, large])

@@ -152,7 +152,7 @@ def _all_reversals(
         if abs(value - last) > 0:
             points[found] = last
             found += np.uint64((value > last) != rising)
-            last, rising = value, value > last
+            last, rising = value, bool(value > last)
     return int(found), last, rising
 
 

@@ -100,7 +100,7 @@ class ChunkFiles:
         self.staged_path(key, checksum).replace(path)
 
     def describe(self, channels: list[tuple[str, str]], keys: Iterable[BlockKey]) -> None:
-        """Write the Zarr metadata, grown to hold these blocks. `channels` is (name, unit) by row."""
+        """Write the Zarr metadata, grown to hold these blocks. `channels` is (name, unit)."""
         blocks: dict[Fraction, int] = {}
         for key in keys:
             blocks[key.rate] = max(blocks.get(key.rate, 0), key.block + 1)

@@ -34,7 +34,8 @@ def test_settings_saved_on_windows(tmp_path, encoding):
 
 def test_details_build_on_the_defaults(new_site):
     site = new_site(
-        '[defaults]\ncurve = "ec3:71"\nmodulus_gpa = 200\n[details.a]\nchannel = "A"\nmodulus_gpa = 205'
+        '[defaults]\ncurve = "ec3:71"\nmodulus_gpa = 200\n'
+        '[details.a]\nchannel = "A"\nmodulus_gpa = 205'
     )
     details = site.config.details_for(["A", "B"])
     assert {name: (d.channel, d.curve, d.modulus_gpa) for name, d in details.items()} == {
