@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 import typer
 
+from ingest.live.commands import listen, token
 from shm.cli.output import (
     JsonFlag,
     SiteArgument,
@@ -49,7 +50,9 @@ Decimal = Annotated[str | None, _flag("--decimal", "MARK", "The decimal mark: '.
 
 
 def register(app: typer.Typer) -> None:
-    for command in (inspect, assess, ingest):
+    from ingest.watch.command import watch
+
+    for command in (inspect, assess, ingest, watch, listen, token):
         app.command()(command)
 
 

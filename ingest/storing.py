@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Note, Rows, Source
+from ingest.readers.contract import Note, Reader, Rows, Source
 from ingest.readers.registry import find_reader
 from ingest.tables import Table, channel_names, make_room, no_such_channel, table_key, wanted_rows
 from ingest.timing.order import Stamps, Values
@@ -50,12 +50,13 @@ def store_source(
     replace: bool = False,
     start_ns: int | None = None,
     need_every_channel: bool = False,
+    reader: Reader | None = None,
 ) -> Stored:
     """Raises `ShmError`, and leaves the store as it was, if the source is refused.
 
     `start_ns` is the zero of relative times if the options give none.
     """
-    reader = find_reader(source)
+    reader = reader or find_reader(source)
     known_hz = {name: channel.rates for name, channel in store.channels().items()}
     with ExitStack() as stack:
         wrong = _WrongClock(store, stack)

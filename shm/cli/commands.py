@@ -2,7 +2,7 @@
 
 import typer
 
-from shm.cli import curves, export, report, simulate, sites, status
+from shm.cli import curves, export, report, simulate, sites, status, upkeep
 
 
 def register(app: typer.Typer) -> None:
@@ -15,5 +15,7 @@ def register(app: typer.Typer) -> None:
         report.report,
         curves.curves,
         simulate.simulate,
+        upkeep.verify,
+        upkeep.backup,
     ):
         app.command()(command)

@@ -72,6 +72,57 @@ class IngestSettings(Section):
     decimal: Literal[".", ","] | None = None
 
 
+class WatchSettings(Section):
+    """For `shm watch`. Folders count from the site's; patterns are globs of file names."""
+
+    folders: Names = ()
+    poll_seconds: Annotated[Positive, Field(le=86_400)] = 2.0
+    patterns: Names = ()
+
+
+def _check_topic(topic: str) -> None:
+    *upper, last = topic.split("/")
+    plain = [level for level in (*upper, "+" if last == "#" else last) if level != "+"]
+    if not topic or any("#" in level or "+" in level for level in plain):
+        raise ShmError(f"'{topic}' is not a topic filter. Write it like viaduct/+/strain or a/#.")
+
+
+class MqttSettings(Section):
+    """Files are relative to the site's folder. The password is never written here."""
+
+    topics: Annotated[
+        tuple[Annotated[str, _checked_by(_check_topic)], ...],
+        Field(min_length=1),
+        BeforeValidator(lambda v: [v] if isinstance(v, str) else v),
+    ]
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65535, strict=True)] | None = None
+    client_id: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+    tls: Annotated[bool, Field(strict=True)] = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    @model_validator(mode="after")
+    def _refuse_idle_keys(self) -> "MqttSettings":
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ShmError("Certificates are used only with TLS. Add tls = true.")
+        if self.password_file and not self.username:
+            raise ShmError("A password needs a user. Add username.")
+        return self
+
+
+class ListenSettings(Section):
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535, strict=True)] = 8470
+    cert_file: str | None = None
+    key_file: str | None = None
+    flush_seconds: Annotated[Positive, Field(le=3600)] = 60.0
+    mqtt: MqttSettings | None = None
+
+
 class AnalysisSettings(Section):
     gate_microstrain: Annotated[Number, Field(ge=0)] = 1.0
     window_hours: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 12
@@ -105,6 +156,8 @@ class SiteConfig(Section):
     traffic_growth_percent: Annotated[Number, Field(ge=-10, le=10)] = 0.0
     simulated: Annotated[bool, Field(strict=True)] = False
     ingest: IngestSettings = IngestSettings()
+    watch: WatchSettings = WatchSettings()
+    listen: ListenSettings = ListenSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     defaults: DetailDefaults = DetailDefaults()
     channels: dict[str, ChannelSettings] = {}

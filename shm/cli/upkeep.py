@@ -1,0 +1,51 @@
+"""`shm verify` and `shm backup`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shm.cli.output import JsonFlag, SiteArgument, print_json, progress
+from shm.errors import ShmError
+
+_MOST_SHOWN = 50
+
+
+def verify(site: SiteArgument, as_json: JsonFlag = False) -> None:
+    """Check that a site's stored data are whole."""
+    from shm.site.folder import open_site
+    from shm.store.verify import verify_store
+
+    with progress() as show:
+        verdict = verify_store(open_site(site).store, show)
+    count = len(verdict.problems)
+    if as_json:
+        print_json({"ok": not count, **asdict(verdict)})
+    elif not count:
+        print(f"{site} is whole: its databases and {verdict.chunks:,} chunks were checked.")
+    else:
+        print(*verdict.problems[:_MOST_SHOWN], sep="\n")
+    if count:
+        more = " `--json` lists them all." if count > _MOST_SHOWN and not as_json else ""
+        raise ShmError(f"{site} is damaged in {count:,} place{'s' * (count > 1)}.{more}")
+
+
+def backup(
+    site: SiteArgument,
+    destination: Annotated[
+        Path,
+        typer.Argument(metavar="DEST", help="A new or empty folder, or this site's last backup."),
+    ],
+) -> None:
+    """Make a consistent copy of a site, even while ingest runs."""
+    from shm.site.folder import open_site
+    from shm.store.backup import back_up
+
+    opened = open_site(site)
+    with progress() as show:
+        done = back_up(opened.path, opened.store, destination, show)
+    print(
+        f"{destination} is a whole copy of {site}: {done.chunks:,} chunks, "
+        f"{done.copied_chunks:,} copied now."
+    )
