@@ -40,6 +40,7 @@ _CONVERTED = [
 _OTHER = re.compile(
     r"[umk]?(v|a|w|n|nm|m|pa|hz|g|ohms?|ω|rad|s|bar)|volts?|mv/v|v/v|gpa|hpa|cm|pm|in|t|psi|ksi"
     r"|kips?|lbf?|[mk]?m/(s|h|s\^?2)|n/mm\^?2|w/m\^?2|°|deg(rees?)?|%(rh)?|rpm|db|unitless|counts?"
+    r"|secs?|seconds?|newtons?|kg|ml|l|[mk]volts?|millivolts?|amps?|hertz|hits(/h)?"
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingest.readers.contract import HEAD_BYTES, Note, Reader, ReadOptions, Rows, Source
+from ingest.readers.mixed_rates import split_rates
 from ingest.readers.text_clocks import find_clock
 from ingest.readers.text_rows import find_channels, read_rows
 from shm.errors import ShmError
@@ -16,10 +17,8 @@ from shm.tables.cells import SPACES, is_comment, kind_of_cell, shorten, split
 from shm.tables.layout import HEAD_LINES, Layout, find_delimiter, find_layout, read_head
 from shm.tables.text import head_lines
 
-# These look like tables, but keep their units, clocks and markers in headers of their own.
-_OTHER_FORMATS = {"HBM_CATMAN_DATAFILE": "catman ASCII", "LabVIEW Measurement": "LabVIEW LVM"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_CHANNEL_COLUMN = re.compile(r"(channel|sensor|gauge|gage|tag|variable)[ _]?(id|name)?|name", re.I)
+CHANNEL_COLUMN = re.compile(r"(channel|sensor|gauge|gage|tag|variable)[ _]?(id|name)?|name", re.I)
 _NINES = [9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999]
 _MARKERS = np.array(
     [*_NINES, *(-nines for nines in _NINES), -999, -999.9, -999.99, -1e6], np.float32
@@ -57,12 +56,6 @@ def _is_row(cells: list[str], delimiter: str) -> bool:
 def read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
     with source.open() as stream:
         lines = read_head(stream, source.name)
-    for start, format_name in _OTHER_FORMATS.items():
-        if lines[0].lstrip('"').startswith(start):
-            raise ShmError(
-                f"{source.name}: this is a {format_name} file, which cannot be read as a plain "
-                "table. Export it as CSV with one row of names and one time column."
-            )
     layout = find_layout(lines, source.name, options.decimal)
     _refuse_stacked_channels(source, layout)
     clock = find_clock(source, layout, options.date_format)
@@ -73,14 +66,13 @@ def read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
             "Export each channel as a column of plain numbers, with its unit in the header."
         )
     yield from notes
-    yield from read_rows(
-        source, options, layout, clock, channels, _markers, partial(_note_cut_number, layout)
-    )
+    unended = partial(_note_cut_number, layout)
+    yield from split_rates(read_rows(source, options, layout, clock, channels, markers, unended))
 
 
 def _refuse_stacked_channels(source: Source, layout: Layout) -> None:
     for index, name in enumerate(layout.names):
-        if not _CHANNEL_COLUMN.fullmatch(name) or len(set(layout.column(index))) < 2:
+        if not CHANNEL_COLUMN.fullmatch(name) or len(set(layout.column(index))) < 2:
             continue
         # Numbers are labels if they are whole and the first column, the time, stands still.
         numbered = all(map(str.isdigit, layout.column(index))) and (
@@ -93,7 +85,7 @@ def _refuse_stacked_channels(source: Source, layout: Layout) -> None:
             )
 
 
-def _markers(values: NDArray[np.float32], low: float, high: float) -> list[float]:
+def markers(values: NDArray[np.float32], low: float, high: float) -> list[float]:
     """A row of nines is a marker only if no other value comes even half as far from zero."""
     return [
         extreme

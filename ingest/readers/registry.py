@@ -1,14 +1,37 @@
 """Which reader a file needs, by its content alone."""
 
 from functools import cache
-from importlib import import_module
 from importlib.metadata import entry_points
 
+from ingest.readers import (
+    catman,
+    delimited,
+    dewesoft,
+    fbgs,
+    lvm,
+    matlab,
+    parquet,
+    tdms,
+    toa5,
+    tob,
+    udbf,
+    xlsx,
+)
 from ingest.readers.contract import HEAD_BYTES, Reader, Source
 from shm.errors import ShmError
 
-_FORMATS = ("tdms", "toa5")
-_LAST_RESORT = "delimited"
+_BINARY = (
+    tdms.READER,
+    tob.TOB1,
+    tob.TOB3,
+    udbf.READER,
+    dewesoft.READER,
+    catman.BINARY,
+    parquet.READER,
+    matlab.READER,
+    xlsx.READER,
+)
+_TEXT = (toa5.READER, lvm.READER, catman.ASCII, fbgs.READER)
 
 
 @cache
@@ -23,10 +46,12 @@ def readers() -> tuple[Reader, ...]:
                 f"the added reader '{entry.name}' ({entry.value}) does not load: {error}. "
                 "Mend or uninstall its package."
             ) from error
-    *ours, last = (
-        import_module(f"ingest.readers.{name}").READER for name in (*_FORMATS, _LAST_RESORT)
-    )
-    return (*ours, *added, last)
+        if not isinstance(added[-1], Reader):
+            raise ShmError(
+                f"the added reader '{entry.name}' ({entry.value}) is no Reader. "
+                "Mend or uninstall its package."
+            )
+    return (*_BINARY, *_TEXT, *added, delimited.READER)
 
 
 def find_reader(source: Source) -> Reader:

@@ -19,7 +19,7 @@ Markers = Callable[[NDArray[np.float32], float, float], list[float]]
 
 _COUNTER = re.compile(
     r"(record|rec|line|row|sample|scan|seq|sequence)(number|num|no|nr|index|id|count)?"
-    r"|index|idx|counter|unnamed0"
+    r"|index|idx|counter|unnamed0|indexlevel0"
 )
 _MAYBE_COUNTER = re.compile(r"|n|i|k|no|nr|num|number|id|count|step|point|samples")
 _STATUS = re.compile(r"(error|sensor|system)?(status|flags?|quality|comments?|notes?|remarks?)")
@@ -63,6 +63,12 @@ def find_channels(
     return channels, [Note(note) for note in notes]
 
 
+def is_bookkeeping(name: str) -> bool:
+    """Whether a name is that of a row counter or a status."""
+    key = re.sub(r"[\W_]", "", name.lower())
+    return bool(_COUNTER.fullmatch(key) or _STATUS.fullmatch(key))
+
+
 def read_rows(
     source: Source,
     options: ReadOptions,
@@ -86,15 +92,21 @@ def read_rows(
             values = np.empty((len(columns), len(batch.lines)), np.float32)
             for row, index in zip(values, channels, strict=True):
                 row[:] = batch.numbers(index)
-            for at, marker in _blank_overflow(values, markers):
-                marked[f"{marker:.7g} in {columns[at].name}"] = None
+            marked |= blank_overflow(columns, values, markers)
             yield Rows(columns, values, clock.stamps_ns(batch), clock.kind)
+    yield from overflow_notes(marked)
+
+
+def overflow_notes(marked: Collection[str]) -> Iterator[Note]:
     if marked:
         yield Note(f"Read as overflow markers, and so as missing: {name_some(marked)}.")
 
 
-def _blank_overflow(values: NDArray[np.float32], markers: Markers) -> list[tuple[int, float]]:
-    found = []
+def blank_overflow(
+    columns: tuple[Column, ...], values: NDArray[np.float32], markers: Markers
+) -> dict[str, None]:
+    """Sets overflows to NaN, and says which markers were found in which channels."""
+    found: dict[str, None] = {}
     lows, highs = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     for at in np.flatnonzero((lows <= -999) | (highs >= 999)).tolist():
         row, low, high = values[at], float(lows[at]), float(highs[at])
@@ -105,5 +117,5 @@ def _blank_overflow(values: NDArray[np.float32], markers: Markers) -> list[tuple
         for marker in markers(row, low, high):
             if (hits := row == np.float32(marker)).any():
                 row[hits] = np.nan
-                found.append((at, marker))
+                found[f"{marker:.7g} in {columns[at].name}"] = None
     return found

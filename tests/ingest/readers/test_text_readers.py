@@ -409,9 +409,3 @@ def test_campbell(shared_data):
     assert_span(result.channel("G2_L4_F_M_Avg"), 460, 2360.2, 2411.4, 1)
     paths = sorted(shared_data.glob("formats/campbell/TOA5*"))
     assert [len(read(path.read_bytes()).stamps) for path in paths] == [200, 199, 2024]
-
-
-@pytest.mark.parametrize("path", ["openlab/MD_2025_05_06_09_08_25.txt", "formats/lvm/short.lvm"])
-def test_formats_with_their_own_headers_are_not_misread(shared_data, path):
-    with pytest.raises(ShmError, match="plain table"):
-        read((shared_data / path).read_bytes(), delimited.READER)
