@@ -1,0 +1,1 @@
+"""Live ingest: batches and files over HTTP, and batches over MQTT."""
