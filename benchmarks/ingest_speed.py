@@ -17,6 +17,17 @@ import sys
 from pyarrow import csv
 csv.read_csv(sys.argv[1], csv.ReadOptions(skip_rows=1, skip_rows_after_names=2, use_threads=False))
 """
+# The least that Arrow can do: told the types, and keeping nothing.
+TYPED = f"""
+import sys
+import pyarrow as pa
+from pyarrow import csv
+types = {{f"SG{{n}}": pa.float32() for n in range({CHANNELS})}}
+options = csv.ConvertOptions(column_types=types | {{"TIMESTAMP": pa.timestamp("ns")}})
+rows = csv.ReadOptions(skip_rows=1, skip_rows_after_names=2, use_threads=False)
+for batch in csv.open_csv(sys.argv[1], rows, convert_options=options):
+    pass
+"""
 
 
 def write_toa5(path: Path, size_bytes: float) -> tuple[int, NDArray[np.float32]]:
@@ -60,10 +71,12 @@ def main() -> None:
         file = folder / "logger.dat"
         written = write_toa5(file, 5e8)
         bare_s = run_python("-c", BARE, file).cpu_s
+        typed_s = run_python("-c", TYPED, file).cpu_s
         ours_s = ingest(file, folder / "small", *written).cpu_s
         print(
             f"500 MB: shm ingest {ours_s:.2f} s, pyarrow.csv {bare_s:.2f} s of CPU: "
-            f"{ours_s / bare_s:.2f} times (target: 2)",
+            f"{ours_s / bare_s:.2f} times (target: 2); "
+            f"typed and streaming {typed_s:.2f} s: {ours_s / typed_s:.2f} times",
             flush=True,
         )
         cost = ingest(file, folder / "large", *write_toa5(file, 5e9))

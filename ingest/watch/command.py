@@ -56,7 +56,7 @@ def watch(
             if once:
                 if watcher.look():
                     sleep(SETTLE_S)
-                    watcher.read()
+                    watcher.read(last=True)
                 raise typer.Exit(1 if watcher.errors else 0)
             print(f"Watching {name_some(map(str, folders))}. Ctrl+C stops.", file=sys.stderr)
             while True:

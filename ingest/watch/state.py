@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 
 from ingest.watch.content import Content
@@ -18,13 +18,13 @@ _BEGINNING_BYTES = 1 << 14
 
 @dataclass(frozen=True)
 class Place:
-    """How far a file is stored: its first `offset` bytes, which hold `rows` rows."""
+    """How far a file is stored: its first `offset` bytes, and the rows of each table in them."""
 
     offset: int
     fingerprint: str
     checksum: int
-    rows: int = 0
-    last_stamp_ns: int = 0
+    rows: dict[str, int] = field(default_factory=dict)
+    last_stamps_ns: dict[str, int] = field(default_factory=dict)
 
     def begins(self, content: Content) -> bool:
         return self.offset <= content.size and content.fingerprint(self.offset) == self.fingerprint

@@ -16,7 +16,7 @@ from ingest.options import IngestOptions
 from ingest.sources import Refusal, Unpacker
 from ingest.storing import Stored, store_source
 from ingest.watch.content import Content
-from ingest.watch.following import store_lines
+from ingest.watch.following import patience_s, store_lines
 from ingest.watch.listing import Listing, signature
 from ingest.watch.state import Place, State
 from shm import __version__
@@ -84,24 +84,24 @@ class Watcher:
         if change.signature != seen:
             change.signature, change.changed_s = seen, now_s
 
-    def read(self) -> None:
-        """Store what is ready of the files that `look` noticed."""
+    def read(self, *, last: bool = False) -> None:
+        """Store what is ready of the files that `look` noticed. The `last` poll awaits no rows."""
         for path in sorted(self._changes):
             if monotonic() >= self._rest_until_s.get(path, 0):
                 self._rest_until_s.pop(path, None)
-                self._try(path)
+                self._try(path, last)
 
-    def _try(self, path: str) -> None:
+    def _try(self, path: str, last: bool) -> None:
         try:
             self._notice(path)
             if path in self._changes:
                 with Path(path).open("rb") as stream:
-                    self._take(Content(stream, path), self._changes[path])
+                    self._take(Content(stream, path), self._changes[path], last)
         except (StoreError, OSError) as error:
             if not isinstance(error, FileNotFoundError) or error.filename != path:
                 self._trouble(path, error)
 
-    def _take(self, content: Content, change: _Change) -> None:
+    def _take(self, content: Content, change: _Change, last: bool) -> None:
         path, started_s = content.name, monotonic()
         before, place, refused = self._state.recall(path)
         if place and not place.begins(content):
@@ -117,6 +117,10 @@ class Watcher:
         refusals: list[Refusal] = []
         try:
             if content.is_text:
+                if not (place or last):
+                    wait_s = patience_s(content, content.lines_back(content.size, 0), self._options)
+                    if _rested_s(path, change) < wait_s:
+                        return
                 place = self._take_text(content, place)
             elif not place or place.offset < content.size:
                 place, refusals = self._take_whole(content)
@@ -145,7 +149,7 @@ class Watcher:
         )
         if blank and not content.is_text:
             # Space reserved for a copy that has stalled would be read as samples of zero.
-            if max(quiet_s, time() - Path(content.name).stat().st_ctime) >= _BLANK_S:
+            if _rested_s(content.name, change) >= _BLANK_S:
                 return True
             self._note(content.name, f"it ends in zeros, so it waits {_BLANK_S:.0f} s for more.")
             return False
@@ -228,6 +232,13 @@ class Watcher:
         self.errors += 1
         with suppress(OSError):  # the log may be on the disk that is full
             print_error(message)
+
+
+def _rested_s(path: str, change: _Change) -> float:
+    """How long a file has not changed. A share's clock is trusted only until it changes."""
+    age_s = time() - Path(path).stat().st_ctime
+    quiet_s = monotonic() - change.changed_s
+    return max(quiet_s, age_s) if change.changed_s == change.noticed_s else quiet_s
 
 
 def _gist(message: str) -> str:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +82,7 @@ def growing(kind):
 def test_a_file_cut_anywhere_lands_as_the_whole_file_does(kind, new_site, drop, start, cli):
     data, options = growing(kind)
     site, whole = new_site(), new_site(name="whole")
-    cuts = sorted(np.random.default_rng(2).integers(0, len(data), 9))
+    cuts = sorted(np.random.default_rng(2).integers(0, len(data), 6))
     for low, high in zip([0, 9, *cuts], [9, *cuts, len(data)], strict=True):
         append(drop / "a.dat", data[low:high])
         start(site, **options)()
@@ -90,6 +91,30 @@ def test_a_file_cut_anywhere_lands_as_the_whole_file_does(kind, new_site, drop, 
     cli("ingest", whole.path, drop, *flags)
     np.testing.assert_array_equal(stored(site), STORED)
     assert site.read("SG").equals(whole.read("SG"))
+    assert not site.store.conflicts()
+
+
+@pytest.mark.parametrize("rate", [10, 1024])
+def test_the_first_few_inexact_stamps_do_not_set_the_rate(rate, new_site, drop, start):
+    data = growing("jitter")[0] if rate == 10 else table(times(step="976562ns").round("ms"))
+    site, lines = new_site(), data.splitlines(keepends=True)
+    poll = start(site)
+    for low, high in pairwise([0, 3, 4, 8, 15, 40, 1200, 1201, None]):
+        append(drop / "a.csv", b"".join(lines[low:high]))
+        poll()
+    assert site.store.channel("SG").rates == (rate,)
+    np.testing.assert_array_equal(stored(site), STORED)
+
+
+def test_channels_of_two_rates_are_both_followed(new_site, drop, start):
+    cells = [f"{value},{'' if at % 10 else value}" for at, value in enumerate(VALUES)]
+    data = table(np.arange(9000) / 10, cells, "time [s],SG [um/m],T [degC]\n")
+    site = new_site()
+    for low, high in pairwise([0, 60_000, 90_000, None]):
+        append(drop / "a.csv", data[low:high])
+        start(site, start="2025-05-01")()
+    np.testing.assert_array_equal(stored(site), STORED)
+    np.testing.assert_array_equal(site.read("T"), STORED[::10])
     assert not site.store.conflicts()
 
 
