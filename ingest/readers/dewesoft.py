@@ -36,7 +36,7 @@ def _read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
         with source.open() as stream, (folder / "data.dxd").open("wb") as copy:
             shutil.copyfileobj(stream, copy)
             timeout_s = 60 + copy.tell() / _SLOWEST_BYTES_PER_S
-        command = [sys.executable, "-P", Path(__file__).with_name("dewesoft_export.py"), folder]
+        command = [sys.executable, "-P", str(Path(__file__).with_name("dewesoft_export.py")), name]
         try:
             subprocess.run(
                 command,

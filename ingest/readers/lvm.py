@@ -201,7 +201,10 @@ def _read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
     with source.open() as stream:
         for block in read_blocks(stream, source.name):
             if not block.ended and block.last_line().strip():
-                raise damaged(f"line {block.first_line + block.line_count - 1} has no line end")
+                raise ShmError(
+                    f"line {block.first_line + block.line_count - 1} has no line end, so the file "
+                    "may be truncated. Fetch it again, or end the line if it is whole."
+                )
             for number, line in enumerate(block.lines(), block.first_line):
                 yield from parser.feed(line, number)
             yield from parser.flush()

@@ -215,7 +215,7 @@ def _is_axis(series: _Series) -> bool:
     with np.errstate(all="ignore"):
         steps = np.diff(series.read(0, 1000)[0])
         even = len(steps) > 1 and steps[0] > 0 and (np.abs(steps / steps[0] - 1) < 0.02).all()
-    return bool(even) and (series.width == 1 or steps[0] != 1)  # 1, 2, 3 counts rows
+    return bool(even and (series.width == 1 or steps[0] != 1))  # 1, 2, 3 counts rows
 
 
 def _stamps(

@@ -13,6 +13,7 @@ from ingest.readers import delimited
 from ingest.readers.binary import BATCH_VALUES, damaged, distinct_columns, refusing
 from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
 from ingest.readers.mixed_rates import split_rates
+from ingest.readers.parquet_pages import check_pages
 from ingest.readers.text_rows import blank_overflow, is_bookkeeping, overflow_notes
 from shm.errors import ShmError, name_some
 from shm.tables.header import name_and_unit
@@ -74,6 +75,7 @@ def _batches(source: Source) -> Iterator[Any]:
         file, count = _open(stream), 0
         rows = max(BATCH_VALUES // max(len(file.schema_arrow), 8), 1)
         for group in range(file.num_row_groups):
+            check_pages(stream, file.metadata.row_group(group), stream.seek(0, io.SEEK_END))
             for batch in file.iter_batches(rows, [group], use_threads=False):
                 count += len(batch)
                 if len(batch):

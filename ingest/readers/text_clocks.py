@@ -53,7 +53,9 @@ def find_clock(source: Source, layout: Layout, date_format: str | None) -> Clock
         indices = [names.index(name) for name in _FIELDS if name in names]
         form = " ".join(["%Y", "%m", "%d", "%H", "%M", "%S"][: len(indices)])
         return _written(source, layout, indices, form)
-    dates, times, counts = [], [], []
+    dates: list[int] = []
+    times: list[int] = []
+    counts: list[int] = []
     for index, kind in enumerate(layout.kinds):
         first = _first(layout, index)
         if kind == "stamp" or (kind == "text" and is_time(layout, index) and _has_digit(first)):
@@ -131,7 +133,7 @@ def _unit_ns(unit: str) -> int | None:
 
 def _rises(layout: Layout, index: int) -> bool:
     steps = np.diff(sample_numbers(layout, index))
-    return np.count_nonzero(steps < 0) <= len(steps) // 50
+    return bool(np.count_nonzero(steps < 0) <= len(steps) // 50)
 
 
 def _is_time_axis(layout: Layout) -> bool:
