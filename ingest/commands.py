@@ -170,6 +170,7 @@ def assess(
     gate: Annotated[
         float, typer.Option(metavar="MICROSTRAIN", help="Smaller cycles are left out.")
     ] = 1.0,
+    screening: Annotated[bool, typer.Option(help="Leave sensor faults out of the count.")] = True,
     opened: Annotated[
         int | None, typer.Option(metavar="YEAR", help="When the structure opened.")
     ] = None,
@@ -201,6 +202,7 @@ def assess(
             opened=opened,
             service_life_years=service_life,
             gate_microstrain=gate,
+            screening=screening,
         )
         with progress() as show:
             batch = ingest_files(site, paths, options, nominal_starts=True, progress=show)
@@ -227,7 +229,7 @@ def assess(
         if report:
             from shm.reports.write import write_report
 
-            write_report(site, report)
+            write_report(site, report, notes=warnings)
             print_warnings([f"The report is in {report}."])
     raise typer.Exit(1 if batch.refused else 0)
 

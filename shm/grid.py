@@ -1,6 +1,7 @@
 """The fixed UTC grid: sample i of a channel at rate r lies i / r seconds after 1970."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -97,3 +98,7 @@ def join_spans(spans: list[tuple[int, int]], reach: int) -> list[tuple[int, int]
         else:
             joined.append((start, stop))
     return joined
+
+
+def runs_between(runs: Iterable[Run], start_ns: int, end_ns: int) -> list[Run]:
+    return [part for run in runs if len((part := run.between(start_ns, end_ns)).values)]

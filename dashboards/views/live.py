@@ -13,7 +13,7 @@ from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
 from shm.pipeline.evidence import thermometer
 from shm.pipeline.history import History, history
-from shm.pipeline.hours import MARGIN_NS
+from shm.pipeline.separation import MARGIN_NS
 from shm.reports.wording import duration
 from shm.site.folder import Site
 

@@ -42,7 +42,7 @@ def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
 def _matrix(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     start, end = totals.end - pd.Timedelta(weeks=_MATRIX_WEEKS), totals.end
     counts = evidence.rainflow_matrix(chosen.site, detail.settings.channel, start.value, end.value)
-    what = f"of {evidence.MATRIX_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
+    what = f"of {evidence.EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
     parts.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
     if not counts.empty:
         charts.plain(figures.matrix(counts), "matrix")

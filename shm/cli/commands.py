@@ -2,7 +2,7 @@
 
 import typer
 
-from shm.cli import curves, export, report, simulate, sites, status, upkeep
+from shm.cli import corrections, curves, export, report, simulate, sites, status, upkeep
 
 
 def register(app: typer.Typer) -> None:
@@ -13,6 +13,9 @@ def register(app: typer.Typer) -> None:
         status.status,
         export.export,
         report.report,
+        corrections.exclude,
+        corrections.restore,
+        corrections.calibrate,
         curves.curves,
         simulate.simulate,
         upkeep.verify,

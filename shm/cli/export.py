@@ -15,6 +15,13 @@ class What(StrEnum):
     WINDOWS = "windows"
     FORECAST = "forecast"
     RELIABILITY = "reliability"
+    MASKED = "masked"
+    EVENTS = "events"
+    THERMAL = "thermal"
+    FORECAST_SPECTRUM = "forecast-spectrum"
+    CYCLES = "cycles"
+    RETURN_LEVELS = "return-levels"
+    DIAGNOSTICS = "diagnostics"
 
 
 def export(
@@ -32,6 +39,7 @@ def export(
     end: Annotated[
         str | None, typer.Option(metavar="TIME", help="Samples before this time.")
     ] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the synthetic cycles.")] = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file.")
     ] = None,
@@ -53,5 +61,5 @@ def export(
     if start or end:
         raise typer.BadParameter("--start and --end go with samples only.")
     result = site_result(opened)
-    write_tables([exports.results_table(result, what, channel or [], detail or [])], out)
+    write_tables([exports.results_table(result, what, channel or [], detail or [], seed)], out)
     print_warnings(result.warnings)

@@ -8,14 +8,13 @@ import pandas as pd
 
 from shm.grid import HOUR_NS
 from shm.pipeline.forecasts import LEVEL, load_model, modelled
+from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics, Validation
 
-MATRIX_FROM_MICROSTRAIN = 8.0
-"""Smaller cycles are stored pooled, which averages their means away."""
 _MATRIX_BINS = 32
 
 
@@ -87,12 +86,13 @@ def binned_spectrum(spectrum: pd.DataFrame, bins: int = 40) -> pd.DataFrame:
 def rainflow_matrix(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.DataFrame:
     """Closed traffic cycles of the windows that start in a span: rows by mean, columns by range.
 
-    Labels are the bins' middles in µε. Empty if no cycle reaches `MATRIX_FROM_MICROSTRAIN`.
+    Labels are the bins' middles in µε. Empty if no cycle reaches `EXACT_FROM_MICROSTRAIN`.
     """
     hours = start_ns // HOUR_NS, -(-end_ns // HOUR_NS)
     windows = site.analysis.windows(site.store.channel(channel).id, *hours)
     cycles = Cycles.join(window.counts.traffic.closed for window in windows)
-    exact = cycles.ranges >= MATRIX_FROM_MICROSTRAIN
+    # Smaller cycles are stored pooled, which averages their means away.
+    exact = cycles.ranges >= EXACT_FROM_MICROSTRAIN
     if not exact.any():
         return pd.DataFrame()
     counts, *edges = np.histogram2d(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from shm.pipeline.method import method_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
@@ -10,7 +11,7 @@ def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
     """The settings behind a channel's hourly results, and those behind its windows alone."""
     analysis = site.config.analysis
     return {
-        "hours": {"gate": analysis.gate_microstrain},
+        "hours": method_for(site.config, channel).to_json(),
         "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
     }
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS, Run
-from shm.pipeline.hours import separate
+from shm.pipeline.method import method_for
+from shm.pipeline.separation import separate
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 from shm.store.records import MINUTE_COLUMNS
@@ -51,7 +52,7 @@ def history(site: Site, name: str, start_ns: int, end_ns: int, points: int = 200
 def _samples(
     site: Site, channel: Channel, start_ns: int, end_ns: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    signal = separate(site.store, channel, start_ns, end_ns)
+    signal = separate(site.store, channel, method_for(site.config, channel), start_ns, end_ns)
     times, rows = [np.empty(0, np.int64)], [np.empty((len(MINUTE_COLUMNS), 0), np.float32)]
     before: Run | None = None
     for raw, traffic in zip(signal.raw, signal.traffic, strict=True):

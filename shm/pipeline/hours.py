@@ -1,88 +1,87 @@
 """The job that reads raw samples: from a span of one channel to its hourly spectra."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.grid import HOUR_NS, MINUTE_NS, Run
-from shm.signals.baseline import LOOK_AHEAD_NS, Baseline, fit_baseline
+from shm.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
+from shm.pipeline.method import Method
+from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles
-from shm.signals.rainflow import close_cycles
+from shm.signals.rainflow import close_cycles, count_cycles
+from shm.signals.screening import noise_level
 from shm.store.catalogue import Channel
 from shm.store.raw import Store
-from shm.store.records import MINUTE_COLUMNS, Count, Counts, Hour
+from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked
 
-MARGIN_NS = LOOK_AHEAD_NS
-"""An hour's result depends on the samples within this of it, and on nothing else."""
+EXACT_FROM_MICROSTRAIN = 8.0
+"""Ranges from here (1.7 MPa in steel) up are kept one by one, so no cut-off ever splits a bin."""
 
-# Ranges from 8 µε (1.7 MPa in steel) up are kept one by one, so no cut-off ever splits a bin.
-_EXACT_FROM_MICROSTRAIN = 8.0
 _BINS_PER_OCTAVE = 128
-
-
-@dataclass(frozen=True)
-class Method:
-    """The settings on which a channel's hourly results depend."""
-
-    gate: float
-
-
-@dataclass(frozen=True)
-class Separated:
-    """Raw runs, and the same less their baseline."""
-
-    raw: list[Run]
-    traffic: list[Run]
-    baseline: Baseline
-
-
-def separate(store: Store, channel: Channel, start_ns: int, end_ns: int) -> Separated:
-    runs = store.read(channel.name, start_ns - MARGIN_NS, end_ns + MARGIN_NS)
-    baseline = fit_baseline(runs)
-    raw = _between(runs, start_ns, end_ns)
-    return Separated(raw, [Run(run.rate, run.first, baseline.remove(run)) for run in raw], baseline)
+_EVENTS_AN_HOUR = 5
 
 
 def analyse_hours(
     store: Store, channel: Channel, method: Method, start: int, stop: int
 ) -> list[Hour]:
     """The hours with data from `start` up to `stop`."""
-    signal = separate(store, channel, start * HOUR_NS, stop * HOUR_NS)
-    hours = []
-    for number in range(start, stop):
-        span = number * HOUR_NS, (number + 1) * HOUR_NS
-        raw, traffic = _between(signal.raw, *span), _between(signal.traffic, *span)
-        valid = [len(run.values) - int(np.count_nonzero(np.isnan(run.values))) for run in raw]
-        if not any(valid):
-            continue
-        seconds = float(sum(count / run.rate for count, run in zip(valid, raw, strict=True)))
-        minutes = np.empty((len(MINUTE_COLUMNS), 60), np.float32)
-        minutes[:2], minutes[3:] = _envelope(raw, number), _envelope(traffic, number)
-        minutes[2] = signal.baseline.levels_from(number * 60, 60)
-        counts = None
-        if channel.kind == "strain":
-            counts = Counts(_count(traffic, method.gate), _count(raw, method.gate))
-        filled = [run for run, count in zip(raw, valid, strict=True) if count]
-        span = filled[0].trimmed().start_ns, filled[-1].trimmed().end_ns
-        hours.append(Hour(number, sum(valid), seconds, *span, minutes, counts))
-    return hours
+    signal = separate(store, channel, method, start * HOUR_NS, stop * HOUR_NS)
+    is_strain = channel.kind == "strain"
+    hours = (_hour(signal, number, method.gate, is_strain) for number in range(start, stop))
+    return [hour for hour in hours if hour]
 
 
 def to_spectrum(cycles: Cycles) -> Cycles:
     """Cycles as they are stored: the small ones pooled, the others exact."""
-    return cycles.pooled(_BINS_PER_OCTAVE, _EXACT_FROM_MICROSTRAIN)
+    return cycles.pooled(_BINS_PER_OCTAVE, EXACT_FROM_MICROSTRAIN)
 
 
-def _between(runs: Sequence[Run], start_ns: int, end_ns: int) -> list[Run]:
-    return [part for run in runs if len((part := run.between(start_ns, end_ns)).values)]
+def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour | None:
+    span = number * HOUR_NS, (number + 1) * HOUR_NS
+    raw, screened, traffic = (
+        runs_between(runs, *span) for runs in (signal.raw, signal.screened, signal.traffic)
+    )
+    stored = [_valid(run) for run in raw]
+    if not any(stored):
+        return None
+    faults = list(_masked(signal, *span, gate))
+    kept = [_valid(run) for run in screened] if faults else stored
+    minutes = np.empty((len(MINUTE_COLUMNS), 60), np.float32)
+    minutes[:2], minutes[3:] = _envelope(raw, number), _envelope(traffic, number)
+    minutes[2] = np.fmax.reduce([level.levels_from(number * 60, 60) for level in signal.baselines])
+    filled = [run for run, count in zip(raw, stored, strict=True) if count]
+    edges = [span[0], *(time for time in signal.zeros_ns if span[0] <= time < span[1]), span[1]]
+    eras = [runs_between(screened, *era) for era in pairwise(edges)]
+    return Hour(
+        number,
+        samples=sum(stored),
+        masked=sum(stored) - sum(kept),
+        seconds=float(sum(count / run.rate for count, run in zip(kept, raw, strict=True))),
+        noise=noise_level(screened[int(np.argmax(kept))].values),
+        start_ns=filled[0].trimmed().start_ns,
+        end_ns=filled[-1].trimmed().end_ns,
+        minutes=minutes,
+        counts=Counts(_count([traffic], gate), _count(eras, gate)) if is_strain else None,
+        faults=faults,
+        events=list(_events(traffic, number, minutes[4] - minutes[3])) if is_strain else [],
+    )
 
 
-def _count(runs: Sequence[Run], gate: float) -> Count:
-    values = runs[0].values if len(runs) == 1 else np.concatenate([run.values for run in runs])
-    closed, residue = close_cycles(values, gate)
-    return Count(to_spectrum(closed), residue)
+def _valid(run: Run) -> int:
+    return len(run.values) - int(np.count_nonzero(np.isnan(run.values)))
+
+
+def _count(eras: Sequence[Sequence[Run]], gate: float) -> Count:
+    """The count of stretches between which the gauge was zeroed anew."""
+    closed, residues = [], []
+    for runs in eras:
+        arrays = [run.values for run in runs] or [np.empty(0, np.float32)]
+        cycles, residue = close_cycles(np.concatenate(arrays) if arrays[1:] else arrays[0], gate)
+        closed.append(to_spectrum(cycles))
+        residues += [residue, np.array([np.nan])]
+    return Count(Cycles.join(closed), np.concatenate(residues[:-1]))
 
 
 def _envelope(runs: Sequence[Run], hour: int) -> NDArray[np.float32]:
@@ -94,3 +93,34 @@ def _envelope(runs: Sequence[Run], hour: int) -> NDArray[np.float32]:
         for row, extreme in zip(envelope, (np.fmin, np.fmax), strict=True):
             row[used] = extreme(row[used], extreme.reduceat(run.values, edges[:-1][used]))
     return envelope
+
+
+def _masked(signal: Separated, start_ns: int, end_ns: int, gate: float) -> Iterator[Masked]:
+    for run, fault in signal.faults:
+        first, last = run.offset_at(start_ns), run.offset_at(end_ns)
+        start, stop = max(fault.start, first), min(fault.stop, last)
+        samples = _valid(run.part(start, stop)) if start < stop else 0
+        if samples or (fault.reason == "step" and first <= fault.start < last):
+            # The samples on either side give the levels from which the fault would have counted.
+            before = run.values[:start][::-1][: round(120 * run.rate) + 1]
+            values = np.r_[before[~np.isnan(before)][:1], run.values[start : stop + 1]]
+            cycles = to_spectrum(count_cycles(np.clip(values, -1e9, 1e9), gate))
+            span = (time_of(run.first + offset, run.rate) for offset in (start, stop))
+            yield Masked(next(span), next(span), fault.reason, samples, cycles)
+
+
+def _events(traffic: Sequence[Run], hour: int, ranges: NDArray[np.float32]) -> Iterator[Event]:
+    """The minutes with the largest ranges, no two of them neighbours."""
+    ranges = np.nan_to_num(ranges)
+    for _ in range(_EVENTS_AN_HOUR):
+        minute = int(ranges.argmax())
+        if ranges[minute] < EXACT_FROM_MICROSTRAIN:
+            return
+        start_ns = (hour * 60 + minute) * MINUTE_NS
+        peaks = []
+        for run in runs_between(traffic, start_ns, start_ns + MINUTE_NS):
+            sizes = np.fmax(np.abs(run.values), 0)
+            at = int(sizes.argmax())
+            peaks.append((sizes[at], time_of(run.first + at, run.rate)))
+        yield Event(max(peaks)[1], float(ranges[minute]))
+        ranges[max(minute - 1, 0) : minute + 2] = 0

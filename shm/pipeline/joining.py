@@ -1,28 +1,37 @@
 """Joining the hours' residues, so that cycles longer than an hour are counted too."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shm.signals.rainflow import close_cycles
+from shm.grid import HOUR_NS
+from shm.pipeline.method import Method
+from shm.signals.cycles import Cycles
+from shm.signals.rainflow import close_cycles, count_cycles
 from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.records import Count, Counts
 
+_NOTHING = Count(Cycles.join([]), np.empty(0))
 
-def join_hours(analysis: AnalysisStore, channel: int, gate: float) -> None:
+
+def join_hours(analysis: AnalysisStore, channel: int, method: Method) -> None:
     """Join each changed hour, and those after it until the record's residue is as it was.
 
     A cycle belongs to the hour that closes it.
     """
+    calibrated = [time_ns // HOUR_NS for time_ns, _ in method.gains]
     with analysis.db.writing():
         settled = -1
         for start in analysis.waiting(channel, Step.JOIN):
             if start <= settled:
                 continue
-            before, settled = analysis.join_before(channel, start), FOREVER
+            last, before = analysis.join_before(channel, start) or (-1, Counts(_NOTHING, _NOTHING))
+            settled = FOREVER
             for hour, own in analysis.spectra(channel, start, FOREVER):
-                before = Counts(
-                    _join(before.traffic if before else None, own.traffic, gate),
-                    _join(before.slow if before else None, own.slow, gate),
-                )
+                # A gauge replaced during an outage lies in no hour that has data.
+                replaced = [np.nan] if any(last < at < hour for at in calibrated) else []
+                traffic = np.r_[before.traffic.residue, own.traffic.residue]
+                slow = np.r_[before.slow.residue, replaced, own.slow.residue]
+                last, before = hour, Counts(_join(traffic, method.gate), _join(slow, method.gate))
                 if not analysis.put_join(channel, hour, before):
                     settled = hour
                     break
@@ -30,6 +39,8 @@ def join_hours(analysis: AnalysisStore, channel: int, gate: float) -> None:
         analysis.finish(channel, 0, FOREVER, Step.JOIN)
 
 
-def _join(before: Count | None, own: Count, gate: float) -> Count:
-    points = np.concatenate([before.residue, own.residue]) if before else own.residue.copy()
-    return Count(*close_cycles(points, gate))
+def _join(points: NDArray[np.float64], gate: float) -> Count:
+    """What is open before a re-zeroing, which NaN marks, ends there as half cycles."""
+    *ended, going = np.split(points, np.flatnonzero(np.isnan(points)))
+    closed, residue = close_cycles(going, gate)
+    return Count(Cycles.join([*(count_cycles(part, gate) for part in ended), closed]), residue)

@@ -7,6 +7,7 @@ import numpy as np
 from shm.errors import name_some, suggest
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
 from shm.pipeline.freshness import is_up_to_date
+from shm.pipeline.quality import largest_events, noise_floor
 from shm.pipeline.totals import Totals
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
@@ -52,6 +53,7 @@ def site_notes(
 
 
 def detail_notes(
+    site: Site,
     detail: DetailSettings,
     stored: Mapping[str, Channel],
     totals: Totals | None,
@@ -64,8 +66,11 @@ def detail_notes(
         yield f"Channel '{channel.name}' is in {channel.unit}, which is not strain."
     elif totals is None:
         yield "None of its data are analysed, so it has no results."
+    elif not totals.measured_hours:
+        yield "Every sample is masked, so it has no results. `shm export SITE masked` says why."
     else:
         yield from _record_notes(detail, channel, totals)
+        yield from _sensor_notes(site, channel, totals)
     if detail.curve is None:
         yield (
             "No S-N curve is set, so there is a spectrum but no damage or β. "
@@ -101,6 +106,30 @@ def _record_notes(detail: DetailSettings, channel: Channel, totals: Totals) -> I
         yield "The signal has no cycle above the gate. Check the unit and the sensor."
 
 
+def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]:
+    counts = site.analysis.fault_counts(channel.id, 0, totals.stop_hour)
+    if counts:
+        kinds = ", ".join(f"{reason} ({count:,})" for reason, count in counts.items())
+        yield (
+            f"{totals.windows['masked'].sum():,} samples are masked. Intervals by reason: {kinds}. "
+            "`shm export SITE masked` lists them, with the damage that they would have added."
+        )
+    if "saturated" in counts:
+        yield "The gauge saturated: the true peaks were higher, so the damage is understated."
+    if (noise := noise_floor(site, channel.name, totals.stop_hour)) and noise.has_risen:
+        yield (
+            f"The gauge's noise has risen from {noise.early:.2g} to {noise.recent:.2g} µε, which "
+            "adds false cycles. Check its wiring and sealing."
+        )
+    events = largest_events(site, channel.name, totals, most=1)
+    if events["overload"].any():
+        yield (
+            f"An overload of {events['range_microstrain'][0]:,.0f} µε on "
+            f"{events['time'][0]:%Y-%m-%d at %H:%M} counts in full. "
+            "`shm export SITE events` lists the largest loads."
+        )
+
+
 def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
     beta = fatigue.life["beta_annual"][fatigue.last_year]
     if fatigue.damage_measured == 0:
@@ -115,6 +144,13 @@ def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
         yield "β above 8 says only that the measured load is negligible: other risks govern."
     if sum(fatigue.so_far.values()) >= 1:
         yield "The estimated Miner sum has passed 1 already. Inspect this detail."
+    if change := fatigue.projection.change:
+        side = "since" if fatigue.projection.rate_span[0] else "before"
+        yield (
+            f"Traffic changed around {change.start:%Y-%m-%d}: its load on working days "
+            f"{'rose' if change.factor > 1 else 'fell'} by {abs(change.factor - 1):.0%}. To be "
+            f"safe, the yearly damage and β rest on the heavier traffic {side} that day alone."
+        )
     if fatigue.last_year < fatigue.this_year:
         yield f"The service life ended in {fatigue.last_year}: look at this year's β instead."
     if not detail.slow_cycles and fatigue.damage_with_slow_cycles > 2 * fatigue.damage_traffic:

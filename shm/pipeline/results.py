@@ -7,6 +7,7 @@ from typing import Any
 from shm.errors import ShmError, name_some, suggest
 from shm.pipeline.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
 from shm.pipeline.notes import detail_notes, site_notes
+from shm.pipeline.thermal import thermal_notes, thermal_summary
 from shm.pipeline.totals import Totals, channel_totals
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
@@ -22,6 +23,15 @@ class DetailResult:
     fatigue: Fatigue | None
     """None without totals or without a curve."""
     warnings: list[str]
+    thermal: dict[str, Any] | None = None
+    """Its channel's, from `thermal_summary`."""
+
+    @property
+    def damage_filled_in_interval(self) -> list[float] | None:
+        """The lower and the upper end, at 90%."""
+        if (fatigue := self.fatigue) is None:
+            return None
+        return [end * fatigue.damage_measured for end in fatigue.projection.filled_in_interval]
 
     @property
     def mpa_per_microstrain(self) -> float:
@@ -38,7 +48,7 @@ class DetailResult:
             "start": totals and totals.start.isoformat(),
             "end": totals and totals.end.isoformat(),
             "samples": 0 if windows is None else int(windows["samples"].sum()),
-            "masked": 0,
+            "masked": 0 if windows is None else int(windows["masked"].sum()),
             "monitored_hours": totals.measured_hours if totals else 0.0,
             "coverage": totals and totals.coverage,
             "cycles": totals and totals.traffic.total,
@@ -47,6 +57,7 @@ class DetailResult:
             "damage_traffic": fatigue and fatigue.damage_traffic,
             "damage_with_slow_cycles": fatigue and fatigue.damage_with_slow_cycles,
             "damage_filled_in": fatigue and fatigue.so_far["filled_in"],
+            "damage_filled_in_interval": self.damage_filled_in_interval,
             "damage_before_monitoring": fatigue and fatigue.so_far["before_monitoring"],
             "damage_per_year": fatigue and fatigue.damage_per_year,
             "damage_end_of_life": fatigue and float(fatigue.life["damage"][fatigue.last_year]),
@@ -56,6 +67,7 @@ class DetailResult:
             "beta_cumulative": fatigue and fatigue.beta("beta_cumulative", fatigue.last_year),
             "target_beta": self.settings.target_beta,
             "year_below_target": fatigue and fatigue.year_below_target,
+            "thermal": self.thermal,
             "provisional": totals.provisional if totals else True,
         }
 
@@ -110,12 +122,16 @@ def site_result(
         }
         if found := channel_totals(site, stored[name], miners, until_hour):
             channels[name] = found
+    thermal = {name: thermal_summary(site, stored, name, found) for name, found in channels.items()}
     details = []
     for done, (name, detail) in enumerate(settings.items()):
         progress("Assessing details", done, len(settings))
         totals, fatigue = channels.get(detail.channel), None
-        if totals and detail.curve:
+        if totals and totals.measured_hours and detail.curve:
             fatigue = assess_detail(site, name, detail.curve, detail, totals)
-        notes = list(detail_notes(detail, stored, totals, fatigue))
-        details.append(DetailResult(name, detail, totals, fatigue, notes))
+        notes = list(detail_notes(site, detail, stored, totals, fatigue))
+        if totals:
+            notes += thermal_notes(site, stored, detail.channel, thermal[detail.channel])
+        heat = thermal.get(detail.channel)
+        details.append(DetailResult(name, detail, totals, fatigue, notes, heat))
     return SiteResult(site, details, channels, list(site_notes(site, stored, channels)))

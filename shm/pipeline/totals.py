@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shm.grid import HOUR_NS
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.windows import make_window, read_window_hours, window_starts
 from shm.signals.cycles import Cycles
@@ -25,6 +26,7 @@ _GROUP_HOURS = 28 * 24
 _BINS_PER_OCTAVE = 1024
 _COLUMNS = (
     "samples",
+    "masked",
     "measured_hours",
     "cycles",
     "mean_range_microstrain",
@@ -34,6 +36,7 @@ _COLUMNS = (
     "log_mean",
     "log_sd",
     "damage_ratio",
+    "noise_microstrain",
 )
 
 
@@ -60,6 +63,13 @@ class Totals:
     """For each detail, `traffic` and `slow` by window: the damage of the cycles closed there."""
     open_damage: dict[str, dict[str, float]]
     """For each detail, `traffic` and `slow`: the damage of the residue."""
+    scope: str = ""
+    """Leads the names of what is remembered, so that a past period never displaces the present."""
+
+    @property
+    def stop_hour(self) -> int:
+        """The hour after the last, counted from 1970 UTC."""
+        return -(-self.end.value // HOUR_NS)
 
     @property
     def measured_hours(self) -> float:
@@ -84,10 +94,12 @@ def channel_totals(
     groups = []
     stamps = analysis.window_stamps(channel.id)
     whole = [row for row in stamps if row[1] <= until_hour]
+    cut_group = stamps[len(whole)][0] // _GROUP_HOURS if len(whole) < len(stamps) else None
+    scope = "" if cut_group is None else "past "
     for number, members in groupby(whole, lambda row: row[0] // _GROUP_HOURS):
         rows = list(members)
         windows = analysis.windows(channel.id, rows[0][0], rows[-1][0] + 1)
-        name = f"totals {channel.id} {number}"
+        name = f"{scope if number == cut_group else ''}totals {channel.id} {number}"
         groups.append(analysis.remember(name, [rows, keys], partial(_sum, windows, miners)))
     for first, stop, _ in stamps:
         if first < until_hour < stop:
@@ -118,6 +130,7 @@ def channel_totals(
         float(np.nanmax([*table["max_range_microstrain"], halves["traffic"].largest])),
         damage,
         {name: {key: m.damage(half) for key, half in halves.items()} for name, m in miners.items()},
+        scope,
     )
 
 
@@ -157,8 +170,8 @@ def _table(site: Site, groups: list[dict[str, Any]]) -> tuple[pd.DataFrame, np.n
         column[place] = values
         columns[key] = column
     table = pd.DataFrame(columns, edges.index[:-1])
-    table["samples"] = table["samples"].fillna(0).astype(int)
+    table[["samples", "masked"]] = table[["samples", "masked"]].fillna(0).astype(int)
     table["measured_hours"] = table["measured_hours"].fillna(0.0)
-    table.insert(3, "coverage", table["measured_hours"] / hours)
-    table.insert(5, "cycles_per_hour", table["cycles"] / table["measured_hours"])
+    table.insert(4, "coverage", table["measured_hours"] / hours)
+    table.insert(6, "cycles_per_hour", table["cycles"] / table["measured_hours"])
     return table, place

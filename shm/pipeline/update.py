@@ -3,18 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from shm.errors import ShmError
 from shm.grid import HOUR_NS, join_spans
 from shm.pipeline.forecasts import channel_forecasts
 from shm.pipeline.freshness import channel_settings
-from shm.pipeline.hours import MARGIN_NS, Method, analyse_hours
+from shm.pipeline.hours import analyse_hours
 from shm.pipeline.joining import join_hours
+from shm.pipeline.method import Method, changed_spans, method_for
 from shm.pipeline.results import site_result
+from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.windows import make_window, read_window_hours, spans_holding
 from shm.pipeline.workers import Workers, open_workers
 from shm.site.folder import Site
-from shm.store.analysis import FOREVER, Step
+from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.catalogue import Channel
 from shm.store.database import StoreError
 from shm.store.raw import Store, take_turn
@@ -68,21 +71,32 @@ def _queue_changes(site: Site, full: bool) -> list[Channel]:
         for channel in channels:
             settings, key = channel_settings(site, channel), f"channel {channel.id}"
             before = state.get(key, settings)
-            hours = _hours_near(changes.get(channel.id, []))
-            analysis.queue(channel.id, hours, Step.COUNT)
+            for start, stop in _hour_spans(changes.get(channel.id, [])):
+                analysis.queue(channel.id, range(start, stop), Step.COUNT)
             if full or before != settings:
-                step = Step.COUNT if full or before["hours"] != settings["hours"] else Step.WINDOW
-                analysis.queue(
-                    channel.id, analysis.hours(channel.id)[:, 0].astype(int).tolist(), step
-                )
+                _queue_again(analysis, channel.id, before, settings, full)
             analysis.set_state({key: settings})
         analysis.set_state({"revision": revision})
     return channels
 
 
-def _hours_near(spans: list[tuple[int, int]]) -> Iterator[int]:
+def _queue_again(
+    analysis: AnalysisStore, channel: int, before: dict[str, Any], after: dict[str, Any], full: bool
+) -> None:
+    """Queue the analysed hours that a change of settings reaches."""
+    known = analysis.hours(channel)[:, 0].astype(int)
+    changed = _hour_spans(changed_spans(before["hours"], after["hours"]))
+    for start, stop in [(0, FOREVER)] if full else changed:
+        analysis.queue(channel, known[(known >= start) & (known < stop)].tolist(), Step.COUNT)
+        analysis.queue(channel, known[known >= stop][:1].tolist(), Step.JOIN)
+    if before["windows"] != after["windows"]:
+        analysis.queue(channel, known.tolist(), Step.WINDOW)
+
+
+def _hour_spans(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    """The hours whose results depend on these times."""
     for start_ns, end_ns in join_spans(spans, MARGIN_NS):
-        yield from range((start_ns - MARGIN_NS) // HOUR_NS, (end_ns + MARGIN_NS) // HOUR_NS + 1)
+        yield (start_ns - MARGIN_NS) // HOUR_NS, (end_ns + MARGIN_NS) // HOUR_NS + 1
 
 
 def _count(
@@ -91,7 +105,7 @@ def _count(
     spans = [
         (c, *span) for c in channels for span in _jobs(c, site.analysis.waiting(c.id, Step.COUNT))
     ]
-    methods = {c.id: Method(**channel_settings(site, c)["hours"]) for c in channels}
+    methods = {c.id: method_for(site.config, c) for c in channels}
     jobs = (partial(_job, site.store, c, methods[c.id], start, stop) for c, start, stop in spans)
     hours, samples, faults = 0, 0, []
     for done, ((channel, start, stop), found) in enumerate(
@@ -105,7 +119,7 @@ def _count(
         hours += len(found)
         samples += sum(hour.samples for hour in found)
     for channel in channels:
-        join_hours(site.analysis, channel.id, methods[channel.id].gate)
+        join_hours(site.analysis, channel.id, methods[channel.id])
     return Updated(hours, samples), faults
 
 

@@ -1,16 +1,20 @@
 """The tables that users take away, with units in their column names."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from shm.errors import ShmError
-from shm.grid import SECOND_NS, Run
+from shm.grid import HOUR_NS, SECOND_NS, Run
+from shm.pipeline import outlook
+from shm.pipeline.fatigue import miner_for
 from shm.pipeline.forecasts import channel_forecasts
+from shm.pipeline.quality import largest_events, masked_intervals
 from shm.pipeline.results import DetailResult, SiteResult
+from shm.pipeline.thermal import thermal_table
 from shm.pipeline.totals import Totals
 from shm.site.folder import Site
 
@@ -18,6 +22,10 @@ if TYPE_CHECKING:
     from shm.simulation.viaduct import Record
 
 _SAMPLES_AT_A_TIME = 4_000_000
+_NEEDS = {
+    "thermal": 'It needs a paired thermometer: temperature = "NAME" under [channels.GAUGE]. ',
+    "return-levels": "They need 14 well-covered days whose largest ranges differ. ",
+}
 
 
 def chosen_channels(site: Site, channels: Sequence[str], details: Sequence[str]) -> list[str]:
@@ -98,6 +106,18 @@ def forecast(site: Site, detail: DetailResult, totals: Totals) -> pd.DataFrame:
     return pd.concat(tables)[columns] if tables else pd.DataFrame(columns=columns)
 
 
+def fitted_windows(site: Site, detail: DetailResult, totals: Totals) -> pd.DataFrame:
+    """`windows`, and after its columns every fitted parameter."""
+    table = windows(detail, totals)
+    channel = site.store.channel(detail.settings.channel).id
+    fits = pd.DataFrame.from_dict(
+        {w.start: w.summary for w in site.analysis.windows(channel, 0, totals.stop_hour)}, "index"
+    )
+    more = sorted(set(fits) - {*table, "start_ns", "end_ns"})
+    hours = -(-pd.DatetimeIndex(table["start"]).as_unit("ns").asi8 // HOUR_NS)
+    return table.join(fits[more].reindex(hours).reset_index(drop=True))
+
+
 def reliability(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     if detail.fatigue is None:
         return pd.DataFrame()
@@ -107,15 +127,37 @@ def reliability(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     return life.rename(columns=parts).reset_index().assign(provisional=totals.provisional)
 
 
+def masked(site: Site, detail: DetailResult) -> pd.DataFrame:
+    settings = detail.settings
+    miner = miner_for(settings.curve, settings) if settings.curve else None
+    return masked_intervals(site, settings.channel, miner)
+
+
+def events(site: Site, detail: DetailResult, totals: Totals) -> pd.DataFrame:
+    table = largest_events(site, detail.settings.channel, totals, most=100)
+    table.insert(2, "range_mpa", table["range_microstrain"] * detail.mpa_per_microstrain)
+    return table
+
+
 def results_table(
-    result: SiteResult, what: str, channels: Sequence[str], details: Sequence[str]
+    result: SiteResult, what: str, channels: Sequence[str], details: Sequence[str], seed: int = 0
 ) -> pd.DataFrame:
     """One of the tables above for the chosen details, or for all, one under the other."""
+    site = result.site
     makers: dict[str, Callable[[DetailResult, Totals], pd.DataFrame]] = {
         "spectrum": spectrum,
-        "windows": windows,
+        "windows": partial(fitted_windows, site),
         "forecast": lambda detail, totals: forecast(result.site, detail, totals),
         "reliability": reliability,
+        "masked": lambda detail, totals: masked(result.site, detail),
+        "events": lambda detail, totals: events(result.site, detail, totals),
+        "thermal": lambda detail, totals: thermal_table(site, detail.settings.channel, totals),
+        "forecast-spectrum": partial(outlook.forecast_spectrum, site),
+        "cycles": partial(outlook.synthetic_cycles, site, seed=seed),
+        "return-levels": outlook.daily_return_levels,
+        "diagnostics": lambda d, totals: outlook.model_diagnostics(
+            site, d.settings.channel, totals
+        ),
     }
     chosen = [result.detail(name) for name in details] or result.details
     if names := [result.site.store.channel(name).name for name in channels]:
@@ -128,7 +170,7 @@ def results_table(
             tables.append(table)
     if not tables:
         why = " ".join(result.all_warnings()) or "Choose a strain channel."
-        raise ShmError(f"There is no {what} to export. {why}")
+        raise ShmError(f"There is no {what} to export. {_NEEDS.get(what, '')}{why}")
     return pd.concat(tables, ignore_index=True)
 
 

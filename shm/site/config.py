@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from shm.errors import ShmError, suggest
-from shm.times import parse_zone
+from shm.times import parse_time_ns, parse_zone
 from shm.units import parse_unit
 
 
@@ -125,13 +125,33 @@ class ListenSettings(Section):
 
 class AnalysisSettings(Section):
     gate_microstrain: Annotated[Number, Field(ge=0)] = 1.0
+    screening: Annotated[bool, Field(strict=True)] = True
     window_hours: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 12
     day_start_hour: Annotated[int, Field(ge=0, le=23, strict=True)] = 6
 
 
+class Interval(Section):
+    start: TimeText
+    end: TimeText
+    reason: str = ""
+
+
+class Calibration(Section):
+    """From `valid_from` on, strain is the stored value times `gain`, and counting starts anew."""
+
+    valid_from: TimeText
+    gain: Positive = 1.0
+    reason: str = ""
+
+
 class ChannelSettings(Section):
     unit: Annotated[str, _checked_by(_check_unit)] | None = None
-    temperature: str | None = None
+    temperature: Names = ()
+    screening: Annotated[bool, Field(strict=True)] | None = None
+    overload_microstrain: Positive | None = None
+    exclude: tuple[Interval, ...] = ()
+    restore: tuple[Interval, ...] = ()
+    calibration: tuple[Calibration, ...] = ()
 
 
 class DetailDefaults(Section):
@@ -166,6 +186,25 @@ class SiteConfig(Section):
     @property
     def zone(self) -> tzinfo:
         return parse_zone(self.timezone) if self.timezone else UTC
+
+    @model_validator(mode="after")
+    def _check_times(self) -> "SiteConfig":
+        for name, channel in self.channels.items():
+            try:
+                for calibration in channel.calibration:
+                    parse_time_ns(calibration.valid_from, self.zone)
+                for interval in (*channel.exclude, *channel.restore):
+                    start, end = (
+                        parse_time_ns(t, self.zone) for t in (interval.start, interval.end)
+                    )
+                    if end <= start:
+                        raise ShmError(f"The end {interval.end} is not after the start.")
+            except ShmError as error:
+                raise ShmError(f"channels.{name}: {error}") from None
+        return self
+
+    def channel(self, name: str) -> ChannelSettings:
+        return self.channels.get(name) or ChannelSettings()
 
     def details_for(self, strain_channels: list[str]) -> dict[str, DetailSettings]:
         """The named details over the defaults, and one for each strain channel that has none."""

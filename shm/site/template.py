@@ -28,14 +28,18 @@ def site_toml(settings: dict[str, Any]) -> str:
 
 [analysis]
 {line("gate_microstrain", 1.0, "smaller cycles are left out")}
+{line("screening", True, "leave sensor faults out of the count")}
 
 # [ingest]                        # for what the logger's files do not say
 # timezone = "+01:00"             # the logger's clock, if it is not the site's
 # date_format = "%d/%m/%Y"
 
+# [watch]                         # drop folders, for `shm watch` and `shm serve`
+# folders = ["incoming"]
+
 # [channels.SG1]                  # optional: ingest registers channels by itself
 # unit = "microstrain"
-# temperature = "T1"
+# temperature = "T1"              # its thermometer, or a list of them
 
 # [details.slab-rebar]
 # channel = "SG1"

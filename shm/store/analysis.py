@@ -16,14 +16,15 @@ from numpy.typing import NDArray
 
 from shm.store.database import Database, StoreError
 from shm.store.packing import compact, fingerprint, pack, unpack
-from shm.store.records import MINUTE_COLUMNS, Count, Counts, Hour, Window
+from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked, Window
 
 _SCHEMA = """
 CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE IF NOT EXISTS todo (
     channel INTEGER, hour INTEGER, step INTEGER, PRIMARY KEY (channel, hour)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS hours (
-    channel INTEGER, hour INTEGER, samples INTEGER, seconds REAL, start_ns INTEGER, end_ns INTEGER,
+    channel INTEGER, hour INTEGER, samples INTEGER, masked INTEGER, seconds REAL, noise REAL,
+    start_ns INTEGER, end_ns INTEGER,
     raw_min REAL, raw_max REAL, baseline REAL, traffic_min REAL, traffic_max REAL,
     PRIMARY KEY (channel, hour)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS minutes (
@@ -32,6 +33,14 @@ CREATE TABLE IF NOT EXISTS spectra (
     channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
 CREATE TABLE IF NOT EXISTS joins (
     channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
+CREATE TABLE IF NOT EXISTS faults (
+    channel INTEGER, hour INTEGER, start_ns INTEGER, end_ns INTEGER, reason TEXT, samples INTEGER,
+    cycles BLOB);
+CREATE INDEX IF NOT EXISTS faults_by_hour ON faults (channel, hour);
+CREATE TABLE IF NOT EXISTS events (
+    channel INTEGER, hour INTEGER, time_ns INTEGER, size REAL,
+    PRIMARY KEY (channel, hour, time_ns)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS events_by_size ON events (channel, size);
 CREATE TABLE IF NOT EXISTS windows (
     channel INTEGER, hour INTEGER, stop INTEGER, stamp TEXT, summary TEXT, data BLOB,
     PRIMARY KEY (channel, hour));
@@ -90,20 +99,26 @@ class AnalysisStore:
     def put_hours(self, channel: int, start: int, stop: int, hours: Sequence[Hour]) -> None:
         """Replace a span's hours."""
         with self.db.writing() as db:
-            for table in ("hours", "minutes", "spectra", "joins"):
+            for table in ("hours", "minutes", "spectra", "joins", "faults", "events"):
                 db.execute(f"DELETE FROM {table} WHERE {_SPAN}", (channel, start, stop))
             for hour in hours:
                 key = channel, hour.number
-                db.execute(
-                    "INSERT INTO hours VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                    (
-                        *key,
-                        hour.samples,
-                        hour.seconds,
-                        hour.start_ns,
-                        hour.end_ns,
-                        *_envelope(hour.minutes),
-                    ),
+                row = (
+                    hour.samples,
+                    hour.masked,
+                    hour.seconds,
+                    hour.noise,
+                    hour.start_ns,
+                    hour.end_ns,
+                )
+                values = (*key, *row, *_envelope(hour.minutes))
+                db.execute(f"INSERT INTO hours VALUES ({', '.join('?' * len(values))})", values)
+                for f in hour.faults:
+                    fault = f.start_ns, f.end_ns, f.reason, f.samples, pack(f.cycles)
+                    db.execute("INSERT INTO faults VALUES (?, ?, ?, ?, ?, ?, ?)", (*key, *fault))
+                db.executemany(
+                    "INSERT INTO events VALUES (?, ?, ?, ?)",
+                    [(*key, event.time_ns, event.range_microstrain) for event in hour.events],
                 )
                 minutes = hour.minutes.astype("<f4").tobytes()
                 db.execute("INSERT INTO minutes VALUES (?, ?, ?)", (*key, minutes))
@@ -118,10 +133,43 @@ class AnalysisStore:
         return np.array(self._rows(query, channel, start, stop), float).reshape(-1, len(columns))
 
     def cover(self, channel: int, start: int, stop: int) -> dict[str, Any]:
-        """A span's `samples`, `measured_hours`, `start_ns` and `end_ns`."""
-        sums = "sum(samples), sum(seconds) / 3600, min(start_ns), max(end_ns)"
-        (row,) = self._rows(f"SELECT {sums} FROM hours WHERE {_SPAN}", channel, start, stop)
-        return dict(zip(("samples", "measured_hours", "start_ns", "end_ns"), row, strict=True))
+        """The totals of a span's hours."""
+        totals = {
+            "samples": "sum(samples)",
+            "masked": "sum(masked)",
+            "measured_hours": "sum(seconds) / 3600",
+            "noise_microstrain": "avg(noise)",
+            "start_ns": "min(start_ns)",
+            "end_ns": "max(end_ns)",
+        }
+        query = f"SELECT {', '.join(totals.values())} FROM hours WHERE {_SPAN}"
+        return dict(zip(totals, self._rows(query, channel, start, stop)[0], strict=True))
+
+    def noise(
+        self, channel: int, stop: int, count: int, *, latest: bool
+    ) -> list[tuple[int, float]]:
+        """(hour, noise level) of the first or the latest hours before `stop`, from that end on."""
+        query = (
+            f"SELECT hour, noise FROM hours WHERE {_SPAN} AND noise IS NOT NULL "
+            f"ORDER BY hour {'DESC' if latest else ''} LIMIT ?"
+        )
+        return self._rows(query, channel, 0, stop, count)
+
+    def faults(self, channel: int, start: int = 0, stop: int = FOREVER) -> list[Masked]:
+        """In order of time, cut at the full hours."""
+        columns = "start_ns, end_ns, reason, samples, cycles"
+        query = f"SELECT {columns} FROM faults WHERE {_SPAN} ORDER BY start_ns"
+        rows = self._rows(query, channel, start, stop)
+        return [Masked(a, b, reason, n, unpack(cycles)) for a, b, reason, n, cycles in rows]
+
+    def fault_counts(self, channel: int, start: int = 0, stop: int = FOREVER) -> dict[str, int]:
+        query = f"SELECT reason, count(*) FROM faults WHERE {_SPAN} GROUP BY reason"
+        return dict(self._rows(query, channel, start, stop))
+
+    def events(self, channel: int, start: int, stop: int, most: int) -> list[Event]:
+        """The largest first."""
+        query = f"SELECT time_ns, size FROM events WHERE {_SPAN} ORDER BY size DESC, hour LIMIT ?"
+        return [Event(*row) for row in self._rows(query, channel, start, stop, most)]
 
     def minutes(self, channel: int, start: int, stop: int) -> NDArray[np.float32]:
         """Shaped (MINUTE_COLUMNS, minute of the span), NaN in gaps."""
@@ -139,9 +187,9 @@ class AnalysisStore:
         """What each hour closed with those before it, and the record's residue after it."""
         return self._counts("joins", channel, start, stop)
 
-    def join_before(self, channel: int, hour: int) -> Counts | None:
-        query = "SELECT data FROM joins WHERE channel = ? AND hour < ? ORDER BY hour DESC LIMIT 1"
-        return next((_unpack(data) for (data,) in self._rows(query, channel, hour)), None)
+    def join_before(self, channel: int, hour: int) -> tuple[int, Counts] | None:
+        query = f"SELECT hour, data FROM joins WHERE {_SPAN} ORDER BY hour DESC LIMIT 1"
+        return next(((at, _unpack(data)) for at, data in self._rows(query, channel, 0, hour)), None)
 
     def put_join(self, channel: int, hour: int, joined: Counts) -> bool:
         """Store it, and say whether it differs from what was there."""

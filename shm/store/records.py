@@ -13,7 +13,10 @@ MINUTE_COLUMNS = ("raw_min", "raw_max", "baseline", "traffic_min", "traffic_max"
 
 @dataclass(frozen=True)
 class Count:
-    """The closed cycles of a stretch of signal in µε, and the reversals that are still open."""
+    """The closed cycles of a stretch of signal in µε, and the reversals that are still open.
+
+    NaN among an hour's open reversals marks a re-zeroing, which no cycle spans.
+    """
 
     closed: Cycles
     residue: NDArray[np.float64]
@@ -28,18 +31,42 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class Masked:
+    """An interval that was left out, and the cycles in µε that it would have added."""
+
+    start_ns: int
+    end_ns: int
+    reason: str
+    samples: int
+    cycles: Cycles
+
+
+@dataclass(frozen=True)
+class Event:
+    """A large load: the time of its peak, and the traffic signal's range in that minute."""
+
+    time_ns: int
+    range_microstrain: float
+
+
+@dataclass(frozen=True)
 class Hour:
     """`number` counts hours since 1970 UTC. Only strain channels have `counts`."""
 
     number: int
     samples: int
+    masked: int
     seconds: float
+    """The time covered by the samples that are not masked."""
+    noise: float
     start_ns: int
     end_ns: int
     """The first valid sample's time, and the end of the last."""
     minutes: NDArray[np.float32]
     """Shaped (MINUTE_COLUMNS, 60), NaN in gaps."""
     counts: Counts | None
+    faults: list[Masked]
+    events: list[Event]
 
 
 @dataclass(frozen=True)

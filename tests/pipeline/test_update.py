@@ -56,7 +56,7 @@ def test_only_what_changed_is_read(new_site, put, strain):
     assert update_site(site).hours == 0
     put(site, START + timedelta(hours=40, minutes=-1), strain[-600:])
     assert "Run `shm update`" in site_result(site).warnings[0]
-    assert update_site(site).hours == 1
+    assert update_site(site).hours == 2  # 12:19 lies within the margin of the hour before
     assert not any("shm update" in warning for warning in site_result(site).warnings)
 
 

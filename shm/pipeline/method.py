@@ -1,0 +1,65 @@
+"""The settings on which a channel's hourly results depend, and where a change of them reaches."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from shm.site.config import Interval, SiteConfig
+from shm.store.catalogue import Channel
+from shm.times import parse_time_ns
+
+_END_NS = 2**63 - 1
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Method:
+    """Times are in nanoseconds."""
+
+    gate: float
+    screening: bool
+    exclude: list[Span]
+    restore: list[Span]
+    gains: list[tuple[int, float]]
+    """Each from its time on, in order of time."""
+
+    def to_json(self) -> dict[str, Any]:
+        lists = {"exclude": self.exclude, "restore": self.restore, "gains": self.gains}
+        return vars(self) | {key: [list(row) for row in rows] for key, rows in lists.items()}
+
+    def gain_at(self, time_ns: int) -> float:
+        return next((gain for start, gain in reversed(self.gains) if start <= time_ns), 1.0)
+
+
+def method_for(config: SiteConfig, channel: Channel) -> Method:
+    own, zone = config.channel(channel.name), config.zone
+
+    def spans(intervals: tuple[Interval, ...]) -> list[Span]:
+        return sorted((parse_time_ns(i.start, zone), parse_time_ns(i.end, zone)) for i in intervals)
+
+    screening = config.analysis.screening if own.screening is None else own.screening
+    gains = {parse_time_ns(entry.valid_from, zone): entry.gain for entry in own.calibration}
+    return Method(
+        config.analysis.gate_microstrain,
+        screening and channel.kind == "strain",
+        spans(own.exclude),
+        spans(own.restore),
+        sorted(gains.items()),
+    )
+
+
+def changed_spans(before: dict[str, Any], after: dict[str, Any]) -> list[Span]:
+    """The times that two methods, as from `to_json`, treat differently."""
+    if any(before[key] != after[key] for key in ("gate", "screening")):
+        return [(0, _END_NS)]
+    spans: list[Span] = []
+    for key in ("exclude", "restore"):
+        spans += {(a, b) for a, b in before[key]} ^ {(a, b) for a, b in after[key]}
+    old, new = Method(**before), Method(**after)
+    starts = [{start for start, _ in method.gains} for method in (old, new)]
+    spans += [(start, start + 1) for start in starts[0] ^ starts[1]]
+    edges = sorted(starts[0] | starts[1])
+    for start, end in zip(edges, [*edges[1:], _END_NS], strict=False):
+        if old.gain_at(start) != new.gain_at(start):
+            spans.append((start, end))
+    return spans

@@ -1,0 +1,97 @@
+"""From stored samples to the signals that are counted: screened, calibrated, then detrended."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from shm.grid import Run, join_spans, runs_between, time_of
+from shm.pipeline.method import Method, Span
+from shm.signals import baseline, screening
+from shm.signals.baseline import Baseline, fit_baseline
+from shm.signals.faults import Fault
+from shm.store.catalogue import Channel
+from shm.store.raw import Store
+
+MARGIN_NS = screening.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
+"""A sample's treatment depends on those within this of it, and on nothing else."""
+
+
+@dataclass(frozen=True)
+class Separated:
+    """The same runs three times over: as measured, without faults, and without the baseline too."""
+
+    raw: list[Run]
+    screened: list[Run]
+    traffic: list[Run]
+    baselines: list[Baseline]
+    """One for each stretch between re-zeroings."""
+    zeros_ns: list[int]
+    """When the gauge's zero changed: steps, calibrations and replacements."""
+    faults: list[tuple[Run, Fault]]
+    """Each with the run in which it lies. These reach beyond the span."""
+
+
+def separate(
+    store: Store, channel: Channel, method: Method, start_ns: int, end_ns: int
+) -> Separated:
+    stored = store.read(channel.name, start_ns - MARGIN_NS, end_ns + MARGIN_NS)
+    found = [(_calibrated(run, method), _faults(run, method)) for run in stored]
+    faults = [(run, fault) for run, some in found for fault in some]
+    steps_ns = [time_of(run.first + f.start, run.rate) for run, f in faults if f.reason == "step"]
+    zeros_ns = sorted({*steps_ns, *(time_ns for time_ns, _ in method.gains)})
+    parts = []
+    for run, some in found:
+        clean = Run(run.rate, run.first, screening.without(run.values, some))
+        cuts = sorted({0, len(run.values), *map(run.offset_at, zeros_ns)})
+        parts += [(run.part(a, b), clean.part(a, b)) for a, b in pairwise(cuts)]
+    signal = Separated([], [], [], [], zeros_ns, faults)
+    for _, members in groupby(parts, lambda part: bisect_right(zeros_ns, part[0].start_ns)):
+        raws, cleans = zip(*members, strict=True)
+        signal.baselines.append(level := fit_baseline(cleans))
+        signal.raw.extend(runs_between(raws, start_ns, end_ns))
+        for run in runs_between(cleans, start_ns, end_ns):
+            signal.screened.append(run)
+            signal.traffic.append(Run(run.rate, run.first, level.remove(run)))
+    return signal
+
+
+def _calibrated(run: Run, method: Method) -> Run:
+    if all(gain == 1 for _, gain in method.gains):
+        return run
+    values = run.values.copy()
+    starts = [run.offset_at(time_ns) for time_ns, _ in method.gains]
+    for (_, gain), start, stop in zip(method.gains, starts, [*starts[1:], None], strict=True):
+        with np.errstate(over="ignore"):
+            values[start:stop] *= gain
+    return Run(run.rate, run.first, values)
+
+
+def _faults(run: Run, method: Method) -> list[Fault]:
+    """What screening finds and what the operator excludes, less what the operator restores."""
+
+    def offsets(spans: list[Span]) -> list[Span]:
+        inside = [(run.offset_at(start), run.offset_at(end)) for start, end in spans]
+        return join_spans([(start, stop) for start, stop in inside if start < stop], 1)
+
+    excluded, restored = offsets(method.exclude), offsets(method.restore)
+    found = screening.find_faults(run.values, float(run.rate)) if method.screening else []
+    # A step stays one though it is excluded: the zero has changed all the same.
+    faults = [part for f in found for part in _outside(f, excluded, keep_step=True)]
+    faults += [Fault("excluded", start, stop) for start, stop in excluded]
+    return [part for fault in faults for part in _outside(fault, restored, keep_step=False)]
+
+
+def _outside(fault: Fault, spans: list[Span], keep_step: bool) -> Iterator[Fault]:
+    at = fault.start
+    for start, stop in spans:
+        if fault.reason == "step" and start <= max(fault.stop - 1, at) and at < stop:
+            yield from [Fault("step", at, at)] if keep_step else []
+            return
+        if start < fault.stop and stop > at:
+            yield from [Fault(fault.reason, at, start)] if at < start else []
+            at = stop
+    if at < fault.stop or fault.reason == "step":
+        yield Fault(fault.reason, at, fault.stop)

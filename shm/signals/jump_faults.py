@@ -1,0 +1,205 @@
+"""Faults that break the signal: spikes, drop-outs, bursts of garbage, and steps.
+
+Size alone never makes a fault, for an overload is large. A load builds up over several samples,
+and has more than one axle. A fault leaves a calm signal in one jump, and rejoins it in another.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from shm.grid import stretches
+from shm.signals.faults import Fault, Reason
+
+CONTEXT_S = 300
+"""How far the signal is consulted on what is usual for it."""
+LONGEST_S = 60
+"""A longer excursion is two steps."""
+IMPOSSIBLE_JUMP_MICROSTRAIN = 2000.0
+"""From nothing to the yield strain of steel, between two samples."""
+
+_ABRUPT = 6.0
+_ALIKE = 0.03
+_SPIKE_SAMPLES = 3
+_NEAR_S = 2.0
+_LEAST_PLATEAU_S = 0.5
+_MOST_PLATEAU_EDGES = 12
+
+
+class _Jumps:
+    """A signal's abrupt jumps; jump i leads from sample i − 1 to sample i."""
+
+    def __init__(self, values: NDArray[np.float32], rate_hz: float, least_jump: float) -> None:
+        self.values, self.rate_hz = values, rate_hz
+        calm = max(round(0.1 * rate_hz), 8)
+        found = np.array(_abrupt(values, least_jump, calm), np.int64).reshape(-1, 3)
+        self.opening, self.closing = (found[found[:, side] == 1, 0] for side in (1, 2))
+
+    def samples(self, seconds: float) -> int:
+        return max(round(seconds * self.rate_hz), 1)
+
+    def excursion(self, start: int) -> tuple[int, float] | None:
+        """Where the signal first jumps back to the level it left, and how far it went."""
+        level = float(self.values[start - 1])
+        low, high = np.searchsorted(self.closing, [start + 1, start + self.samples(LONGEST_S)])
+        size, seen = 0.0, start
+        for stop in self.closing[low:high].tolist():
+            size, seen = max(size, float(np.abs(self.values[seen:stop] - level).max())), stop
+            if abs(self.values[stop] - level) <= size / 2:
+                return stop, size
+        return None
+
+    def is_away(self, start: int, stop: int, size: float) -> bool:
+        """Whether an excursion leaves the prevailing level, and is not a return to it."""
+        reach = self.samples(LONGEST_S)
+        sides = self.values[max(start - reach, 0) : start], self.values[stop : stop + reach]
+        medians = np.array([np.median(side[:: len(side) // 100 + 1]) for side in sides])
+        return bool(np.abs(medians - self.values[start - 1]).min() <= size * 0.75)
+
+
+def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) -> Iterator[Fault]:
+    """`values` has no gaps. Jumps below `least_jump` are let be."""
+    jumps = _Jumps(values, rate_hz, least_jump)
+    shaped: list[tuple[Fault, float]] = []
+    done = 0
+    for start in jumps.opening.tolist():
+        if start <= done:
+            continue
+        found = jumps.excursion(start)
+        if found and (reason := _shape(jumps, start, *found)) and jumps.is_away(start, *found):
+            shaped.append((Fault(reason, start, found[0]), found[1]))
+        elif step := _step(jumps, start):
+            shaped.append(step)
+        else:
+            continue
+        done = shaped[-1][0].stop
+    if shaped:
+        yield from _unusual(jumps, shaped)
+    yield from _garbage(jumps, [fault for fault, _ in shaped])
+
+
+def _shape(jumps: _Jumps, start: int, stop: int, size: float) -> Reason | None:
+    """What an excursion looks like, or None if a load could have made it."""
+    around = jumps.values[start - 1 : stop + 1].astype(float)
+    inner, steps = around[1:-1] - around[0], np.diff(around)
+    edge = min(np.abs(steps[:3]).max(), np.abs(steps[-3:]).max())
+    if edge < size / 10:
+        return None
+    if np.abs(steps).max() >= IMPOSSIBLE_JUMP_MICROSTRAIN:
+        return "spike" if len(inner) == 1 else "impossible"
+    if len(inner) <= _SPIKE_SAMPLES:
+        return "spike"
+    stays_away = np.abs(inner).min() >= size / 4
+    unrest = np.median(np.abs(steps[1:-1])) / min(abs(steps[0]), abs(steps[-1]))
+    if stays_away and unrest <= 0.1 and len(inner) >= min(jumps.samples(_LEAST_PLATEAU_S), 25):
+        return "drop-out"
+    if stays_away and unrest <= 0.02:
+        return "spike"
+    centred = inner - inner.mean()
+    is_white = centred[1:] @ centred[:-1] < 0.4 * (centred @ centred)
+    both_ways = min(inner.max(), -inner.min()) >= size / 2
+    is_long = len(inner) >= jumps.samples(_LEAST_PLATEAU_S)
+    if is_white and (both_ways or (stays_away and is_long)):
+        return "impossible"
+    return None
+
+
+def _step(jumps: _Jumps, start: int) -> tuple[Fault, float] | None:
+    """A jump, of three samples at most, after which the level stays where it landed."""
+    values, reach = jumps.values, jumps.samples(LONGEST_S)
+    low, high = np.searchsorted(jumps.closing, [start, start + _SPIKE_SAMPLES])
+    if low == high:
+        return None
+    stop = int(jumps.closing[high - 1])
+    jump = float(values[stop]) - float(values[start - 1])
+    shift = np.median(values[stop : stop + reach]) - np.median(
+        values[max(start - reach, 0) : start]
+    )
+    return (Fault("step", start, stop), abs(jump)) if abs(shift - jump) < abs(jump) / 2 else None
+
+
+def _unusual(jumps: _Jumps, shaped: list[tuple[Fault, float]]) -> Iterator[Fault]:
+    """The suspects that the rest of the signal does not explain."""
+    steps = np.abs(np.diff(jumps.values))
+    for fault, _ in shaped:
+        steps[fault.start - 1 : fault.stop] = 0
+    plateaus = np.array([f.start for f, _ in shaped if f.reason in ("drop-out", "step")])
+    near, context = jumps.samples(_NEAR_S), jumps.samples(CONTEXT_S)
+    # The slower the logger, the more a single axle can look like a spike.
+    margin = 0 if jumps.rate_hz >= 80 else 1.5 if jumps.rate_hz >= 40 else 3
+
+    def usual(fault: Fault, size: float, reach: int) -> float:
+        """The largest step nearby that is neither impossible nor the suspect's own flicker."""
+        nearby = steps[max(fault.start - reach, 0) : fault.stop + reach]
+        own = (np.abs(nearby - size) <= _ALIKE * size) | (nearby >= IMPOSSIBLE_JUMP_MICROSTRAIN)
+        return float(nearby.max(initial=0, where=~own))
+
+    for fault, size in shaped:
+        if size >= IMPOSSIBLE_JUMP_MICROSTRAIN / 2 and fault.reason != "spike":
+            yield fault
+        elif fault.reason in ("drop-out", "step"):
+            # Jumping to and fro all the time is the signal's own way, as in a block loading.
+            alike = np.count_nonzero(np.abs(plateaus - fault.start) <= context)
+            if alike <= _MOST_PLATEAU_EDGES:
+                yield fault
+        elif size >= IMPOSSIBLE_JUMP_MICROSTRAIN:
+            yield fault
+        elif size >= 5 * usual(fault, size, near):
+            far = usual(fault, size, context)
+            # A signal with no noise at all gives nothing to judge a spike by.
+            if far > 0 and size >= margin * far:
+                yield fault
+
+
+def _garbage(jumps: _Jumps, found: list[Fault]) -> Iterator[Fault]:
+    """A second on either side of each impossible jump that has no recognisable shape."""
+    at = jumps.opening
+    at = at[np.abs(jumps.values[at] - jumps.values[at - 1]) >= IMPOSSIBLE_JUMP_MICROSTRAIN]
+    if not len(at):
+        return
+    explained = np.zeros(len(jumps.values) + 1, bool)
+    for fault in found:
+        explained[fault.start : fault.stop + 1] = True
+    masked, reach = np.zeros(len(jumps.values), bool), jumps.samples(1)
+    for position in at[~explained[at]].tolist():
+        masked[max(position - reach, 0) : position + reach] = True
+    yield from (Fault("impossible", start, stop) for start, stop in stretches(masked))
+
+
+@njit(cache=True, nogil=True)
+def _abrupt(values: NDArray[np.float32], least: float, calm: int) -> list[tuple[int, int, int]]:
+    """(jump, opens, closes): it opens if the `calm` steps before it are small beside it."""
+    found = [(0, 0, 0)][:0]
+    for block in range(1, len(values), 256):
+        now, earlier = values[block : block + 256], values[block - 1 : block + 255]
+        large = 0
+        for i in range(len(now)):
+            large += abs(now[i] - earlier[i]) >= np.float32(least)
+        for at in range(block, block + len(now) if large else block):
+            size = abs(values[at] - values[at - 1])
+            if size < least:
+                continue
+            impossible = size >= IMPOSSIBLE_JUMP_MICROSTRAIN
+            opens = impossible or _is_calm(values, at, -1, min(calm, at - 1))
+            closes = at + calm < len(values) and _is_calm(values, at, 1, calm)
+            if opens or closes:
+                found.append((at, int(opens), int(closes)))
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _is_calm(values: NDArray[np.float32], at: int, way: int, count: int) -> bool:
+    """Whether the steps on one side of a jump are small beside it.
+
+    A sensor that flickers between two levels makes the same jump to and fro: that is calm too.
+    """
+    jump = values[at] - values[at - 1]
+    for i in range(at + way, at + way * (count + 1), way):
+        step = values[i] - values[i - 1]
+        if abs(step + jump) <= _ALIKE * abs(jump):
+            jump = -jump
+        elif _ABRUPT * abs(step) > abs(jump):
+            return False
+    return True

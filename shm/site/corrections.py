@@ -1,0 +1,41 @@
+"""Adding an operator's correction to `site.toml`, with its comments and layout kept."""
+
+from typing import Any
+
+import tomlkit
+
+from shm.errors import ShmError
+from shm.site.config import SiteConfig
+from shm.site.folder import Site
+from shm.site.toml import check_settings, read_text
+from shm.store.files import write_whole
+from shm.times import parse_time_ns
+
+
+def add_correction(site: Site, channel: str, kind: str, entry: dict[str, Any]) -> None:
+    """`kind` is `exclude`, `restore` or `calibration`."""
+    site.store.channel(channel)
+    path = site.path / "site.toml"
+    document = tomlkit.parse(read_text(path))
+    channels = document.setdefault("channels", tomlkit.table(is_super_table=True))
+    own = channels.setdefault(channel, tomlkit.table(is_super_table=True))
+    inline = isinstance(own, tomlkit.items.InlineTable)
+    entries = own.setdefault(kind, tomlkit.array() if inline else tomlkit.aot())
+    entries.append({key: value for key, value in entry.items() if value != ""})
+    text = tomlkit.dumps(document)
+    check_settings(tomlkit.parse(text).unwrap(), SiteConfig, "The correction")
+    if kind == "exclude":
+        _refuse_if_restored(site, channel, entry["start"], entry["end"])
+    write_whole(path, text.encode())
+
+
+def _refuse_if_restored(site: Site, channel: str, start: str, end: str) -> None:
+    def at(time: str) -> int:
+        return parse_time_ns(time, site.config.zone)
+
+    for kept in site.config.channel(channel).restore:
+        if at(kept.start) < at(end) and at(start) < at(kept.end):
+            raise ShmError(
+                f"{kept.start} to {kept.end} of '{channel}' is restored, which overrules an "
+                "exclusion. Take that entry out of site.toml first."
+            )
