@@ -28,7 +28,8 @@ def _read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
     with refusing("Parquet"):
         with source.open() as stream:
             schema = _open(stream).schema_arrow
-        check_width(len(schema), source.name)
+            check_width(len(schema), source.name)
+            check_pages(stream)
         time = next((at for at, one in enumerate(schema) if pa.types.is_timestamp(one.type)), None)
         label = next((at for at, one in enumerate(schema) if _is_label(one)), None)
         if time is None:
@@ -75,7 +76,6 @@ def _batches(source: Source) -> Iterator[Any]:
         file, count = _open(stream), 0
         rows = max(BATCH_VALUES // max(len(file.schema_arrow), 8), 1)
         for group in range(file.num_row_groups):
-            check_pages(stream, file.metadata.row_group(group), stream.seek(0, io.SEEK_END))
             for batch in file.iter_batches(rows, [group], use_threads=False):
                 count += len(batch)
                 if len(batch):
