@@ -196,12 +196,14 @@ def kill_trial(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
         with watched(site, tally):
             for kill in range(kills):
                 with Listener(site, log) as listener:
+                    # Files come in every other round, so that flushes also get the writer's lock.
+                    active, senders[2].in_flight = senders[: 2 + kill % 2], False
                     threads = [
                         threading.Thread(target=sender.send_until_cut_off, args=(listener,))
-                        for sender in senders
+                        for sender in active
                     ]
                     if kill % 10:  # each tenth kill falls in the start-up
-                        senders[2].send(listener)
+                        active[-1].send(listener)
                     for thread in threads:
                         thread.start()
                     time.sleep(chance.uniform(0, 0.3))

@@ -3,6 +3,7 @@
 import struct
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ingest.live.payload import LiveBatch, TooLargeError, build, check_size, utc_stamps
@@ -36,7 +37,8 @@ def read_arrow(body: bytes, options: IngestOptions) -> LiveBatch:
                 columns.append(
                     Column(field.name, (field.metadata or {}).get(b"unit", b"").decode())
                 )
-                series.append(array.cast(pa.float64(), safe=False).to_numpy())
+                empty = array.null_count == len(array)
+                series.append(np.full(len(array), np.nan) if empty else array.to_numpy())
             elif array.null_count:
                 raise ShmError("The column 'time' has nulls. Give each row a time.")
             else:
@@ -61,8 +63,8 @@ def _read_table(stream: bytes) -> Any:
     check_size(len(schema) - 1, 0)
     if len(set(schema.names)) < len(schema):
         raise ShmError("Two columns have the same name. Rename one.")
+    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_null)
     for field in schema:
-        kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_null)
         if field.name == "time" and not pa.types.is_timestamp(field.type):
             raise ShmError(f"The column 'time' is {field.type}. Make it a timestamp.")
         if field.name != "time" and not any(is_kind(field.type) for is_kind in kinds):

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ingest.timing.order import Stamps, Values
 from ingest.timing.rates import stated_rate
 from ingest.timing.zones import to_utc
 from shm.errors import ShmError, suggest
+from shm.store.catalogue import MAX_NAME_LENGTH
 from shm.store.transaction import MAX_RATE_HZ
 
 MAX_BODY_BYTES = 16 << 20
@@ -27,6 +29,8 @@ TIME_UNITS_NS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 _KEYS = ("version", "start", "end", "rate_hz", "time", "time_unit", "channels")
 _LATEST_NS = 9 * 10**18
+# Every batch brings the same units, and parsing them would cost more than its numbers do.
+_unit_of = lru_cache(4 * MAX_CHANNELS)(IngestOptions.unit_of)
 
 
 class TooLargeError(ShmError):
@@ -188,21 +192,29 @@ def build(
     if not stamped and (stamps_ns is not None or start_ns is None or rate_hz is None):
         raise ShmError('Give either "start" and "rate_hz", or a "time" for each row.')
     order = sorted(range(len(columns)), key=lambda at: columns[at].name)
-    values, units = np.empty((len(order), len(series[0])), np.float32), []
-    for out, at in zip(values, order, strict=True):
-        written, unit = options.unit_of(columns[at])
+    units = []
+    for at in order:
+        written, unit = _unit_of(options, _checked(columns[at]))
         if unit is None:
             cause = f"the unknown unit {written[:40]!r}" if written else "no unit"
             raise ShmError(
                 f'Channel {columns[at].name[:40]!r} has {cause}. Give a "unit" such as microstrain '
                 "or degC, or set `unit` under [channels.NAME] in site.toml."
             )
-        with np.errstate(over="ignore", invalid="ignore"):
-            out[:] = series[at] * unit.scale + unit.offset
-        units.append(unit.stored_as)
+        units.append(unit)
+    scales, offsets = np.array([(unit.scale, unit.offset) for unit in units]).T[:, :, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = (np.array([series[at] for at in order]) * scales + offsets).astype(np.float32)
     values[~np.isfinite(values)] = np.nan
     names = tuple(columns[at].name for at in order)
-    return LiveBatch(names, tuple(units), values, rate_hz, stamps_ns, start_ns, end_ns)
+    stored_as = tuple(unit.stored_as for unit in units)
+    return LiveBatch(names, stored_as, values, rate_hz, stamps_ns, start_ns, end_ns)
+
+
+def _checked(column: Column) -> Column:
+    if max(len(column.name), len(column.unit)) > MAX_NAME_LENGTH:
+        raise ShmError(f"Shorten {column.name[:40]!r} or its unit to {MAX_NAME_LENGTH} characters.")
+    return column
 
 
 def _rate(given: object) -> Fraction | None:

@@ -49,11 +49,12 @@ class _Staged:
 
 def checked_run(rate: Fraction, first: int, values: ArrayLike) -> Run:
     """Samples as they are stored: float32, with NaN for all that is not finite."""
-    with np.errstate(over="ignore"):
-        samples = np.asarray(values, np.float32)
-    if np.isinf(samples).any():
+    if (samples := np.asarray(values)).dtype != np.float32:
+        with np.errstate(over="ignore"):
+            samples = np.asarray(values, np.float32)
+    if np.count_nonzero(np.isinf(samples)):
         samples = np.where(np.isinf(samples), np.float32("nan"), samples)
-    if not 0 < rate <= MAX_RATE_HZ:
+    if not 0 < float(rate) <= MAX_RATE_HZ:
         raise ShmError(f"A rate of {float(rate):g} Hz is not within 0 to {MAX_RATE_HZ} Hz.")
     run = Run(Fraction(rate), int(first), samples)
     if run.first < 0 or run.end_ns > _YEAR_2200_NS:
@@ -241,13 +242,35 @@ class Transaction:
     def _take_journal(self, db: sqlite3.Connection) -> int:
         """Write the journal's rows to blocks, and give the id of the last."""
         names = {number: name for name, number in self._ids.items()}
-        last = 0
+        last, held = 0, 0
+        chains: dict[str, tuple[str, int, list[bytes], int]] = {}
         for last, number, rate, first, samples in db.execute(  # noqa: B007
             "SELECT id, channel, rate, first, samples FROM journal ORDER BY id"
         ):
-            values = np.frombuffer(samples, "<f4")
-            self.write(names[number], self._units[names[number]], Fraction(rate), first, values)
+            name = names[number]
+            chain = chains.get(name)
+            if chain and (chain[0], chain[3]) != (rate, first):
+                self._write_chain(name, *chain)
+                chain = None
+            start, parts = chain[1:3] if chain else (first, [])
+            parts.append(samples)
+            chains[name] = rate, start, parts, first + len(samples) // 4
+            if (held := held + len(samples)) > _OPEN_BYTES // 4:
+                for name, chain in chains.items():
+                    self._write_chain(name, *chain)
+                chains, held = {}, 0
+        for name, chain in chains.items():
+            self._write_chain(name, *chain)
         return last
+
+    def _write_chain(self, name: str, text: str, first: int, parts: list[bytes], stop: int) -> None:
+        """Consecutive journal rows: one write, unless a conflict could spread from row to row."""
+        rate = Fraction(text)
+        if len(parts) > 1 and np.isnan(self.read(name, rate, first, stop)).all():
+            parts = [b"".join(parts)]
+        for part in parts:
+            self.write(name, self._units[name], rate, first, np.frombuffer(part, "<f4"))
+            first += len(part) // 4
 
     def commit(self) -> None:
         for key in list(self._open):

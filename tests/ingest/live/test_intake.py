@@ -258,3 +258,10 @@ def test_single_rows_of_a_slow_logger(intake):
     for row, late_s in [(0, 0.3), (2, -0.8), (1, 1.1), (4, 0)]:
         intake.take(batch([row], start=T0 + 60 * row + late_s, rate_hz=0.01666667))
     assert stored(intake.site) == (0, [0, 1, 2, None, 4])
+
+
+def test_a_sound_batch_between_two_conflicts_is_stored(intake):
+    for values, start_s in [([1], 0), ([3], 2), ([7], 0), ([2], 1), ([9], 2)]:
+        intake.take(batch(values, start=T0 + start_s, rate_hz=1))
+    assert journal.flush(intake.site.store).conflicts == {"SG": 2}
+    assert stored(intake.site) == (0, [1, 2, 3])
