@@ -26,6 +26,16 @@ class Branch:
 
 
 @dataclass(frozen=True)
+class FitScatter:
+    """What a test series says of log N: its deviation σ, and the standard errors of the fit."""
+
+    sigma: float
+    log_k_std: float = 0.0
+    sigma_std: float = 0.0
+    correlation: float = 0.0
+
+
+@dataclass(frozen=True)
 class SNCurve:
     """A curve of one branch, or of two that meet at a knee, the one for high ranges first.
 
@@ -41,6 +51,7 @@ class SNCurve:
     cutoff_mpa: float | None = None
     threshold_mpa: float | None = None
     deviations_below_mean: float = 0.0
+    scatter: FitScatter | None = None
 
     @property
     def knee_mpa(self) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
 from shm.errors import ShmError, name_some, suggest
-from shm.fatigue.curves import Branch, SNCurve
+from shm.fatigue.curves import Branch, FitScatter, SNCurve
 
 MPA_PER_KSI = 6.894757293168361
 _SURVIVAL_95 = 1.6448536269514722
@@ -170,9 +170,13 @@ def _advice(key: str) -> str:
 
 
 def _numbers(
-    curve_id: str, text: str, limits: Mapping[str, tuple[float, float]], example: str
+    curve_id: str,
+    text: str,
+    limits: Mapping[str, tuple[float, float]],
+    needed: tuple[str, ...],
+    example: str,
 ) -> dict[str, float]:
-    """The values in `a=1,b=2`: each name in `limits` once, and within its limits."""
+    """The values in `a=1,b=2`, in the order of `limits`: each at most once, and within them."""
 
     def refused(cause: str) -> ShmError:
         return ShmError(f"S-N curve '{curve_id}': {cause}. Write it like {example}.")
@@ -191,26 +195,72 @@ def _numbers(
         low, high = limits[name]
         if not low <= values[name] <= high:
             raise refused(f"{name} must lie between {low:g} and {high:g}, not at {written}")
-    if missing := [name for name in limits if name not in values]:
+    if missing := [name for name in needed if name not in values]:
         raise refused(f"it lacks {' and '.join(missing)}")
-    return values
+    return {name: values[name] for name in limits if name in values}
+
+
+_BASQUIN_LIMITS = {
+    "m": (1, 40),
+    "logk": (1, 150),
+    "m2": (1, 40),
+    "knee": (1e4, 1e12),
+    "cutoff": (1e4, 1e12),
+    "z": (0, 5),
+    "sigma": (0, 2),
+    "logk_std": (0, 2),
+    "sigma_std": (0, 1),
+    "rho": (-1, 1),
+}
+_BASQUIN_NEEDS = {
+    "m2": "knee",
+    "knee": "m2",
+    "logk_std": "sigma",
+    "sigma_std": "sigma",
+    "rho": "sigma",
+}
 
 
 def _basquin(curve_id: str, text: str) -> SNCurve:
-    values = _numbers(curve_id, text, {"m": (1, 40), "logk": (1, 150)}, _BASQUIN_EXAMPLE)
-    slope, log_k = values["m"], values["logk"]
+    """A user's curve. `knee` and `cutoff` are numbers of cycles; `z` makes it characteristic."""
+    values = _numbers(curve_id, text, _BASQUIN_LIMITS, ("m", "logk"), _BASQUIN_EXAMPLE)
+    if fault := _basquin_fault(values):
+        raise ShmError(f"S-N curve '{curve_id}': {fault}.")
+    upper = Branch(values["m"], values["logk"])
+    knee_mpa = upper.range_at(values["knee"]) if "knee" in values else None
+    lower = _through(knee_mpa, values["knee"], values["m2"]) if knee_mpa else upper
+    cutoff_mpa = lower.range_at(values["cutoff"]) if "cutoff" in values else None
+    errors = (values.get(name, 0.0) for name in ("logk_std", "sigma_std", "rho"))
+    kind = "design" if values.get("z") else "mean"
     return SNCurve(
-        f"basquin:m={slope:.15g},logk={log_k:.15g}",
-        f"Basquin mean curve, m = {slope:g}, log K = {log_k:g}",
+        "basquin:" + ",".join(f"{name}={value:.15g}" for name, value in values.items()),
+        f"Basquin {kind} curve, m = {upper.slope:g}, log K = {upper.log_k:g}",
         "user-defined",
-        (Branch(slope, log_k),),
+        (upper,) if lower.slope == upper.slope else (upper, lower),
+        cutoff_mpa=cutoff_mpa,
+        threshold_mpa=(knee_mpa or cutoff_mpa) if cutoff_mpa else None,
+        deviations_below_mean=values.get("z", 0.0),
+        scatter=FitScatter(values["sigma"], *errors) if "sigma" in values else None,
     )
+
+
+def _basquin_fault(values: Mapping[str, float]) -> str | None:
+    for name, other in _BASQUIN_NEEDS.items():
+        if name in values and other not in values:
+            return f"{name} needs {other} too"
+    if values.get("m2", math.inf) < values["m"]:
+        return "m2, the slope for ranges under the knee, must be at least m"
+    if values.get("cutoff", math.inf) < values.get("knee", 0):
+        return "cutoff and knee are numbers of cycles, so cutoff must be at least knee"
+    if values.get("sigma_std", 0) > values.get("sigma", 0) / 2:
+        return "sigma would often be negative: sigma_std must be at most half of it"
+    return None
 
 
 def _bent_bar(curve_id: str, text: str) -> SNCurve:
     """The straight bar's strength times ζ = 0.35 + 0.026 D/φ, at most 1 (table 6.3N, note 1)."""
     example = "ec2:bent,ratio=7 (the mandrel's diameter over the bar's)"
-    ratio = _numbers(curve_id, text, {"ratio": (1, 1000)}, example)["ratio"]
+    ratio = _numbers(curve_id, text, {"ratio": (1, 1000)}, ("ratio",), example)["ratio"]
     _, cycles, k1, k2, range_mpa = _EC2["straight"]
     return _eurocode_2(
         f"bent,ratio={ratio:.15g}",

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from shm.errors import ShmError
-from shm.fatigue.curves import SNCurve
+from shm.fatigue.curves import FitScatter, SNCurve
 
-CODE_SIGMA = 0.20
+CODE_SCATTER = FitScatter(0.20)
+PAPER_SCATTER = FitScatter(0.39, log_k_std=0.07, sigma_std=0.06, correlation=0.06)
 
 
 @dataclass(frozen=True)
@@ -67,19 +68,17 @@ class FatigueModel:
 def default_model(curve: SNCurve, sigma: float | None = None) -> FatigueModel:
     """The model that goes with a curve; `sigma` replaces its mean deviation of log N.
 
-    A mean curve gets the uncertainties of the paper's table 3. A code curve lies z deviations
-    under its mean, so mean log K = log K + z·σ. Its log K and σ are then fixed: the code's margin
-    already covers the size of its test series, and more scatter would move it off its fractile.
+    Unless it brings its own scatter, a mean curve gets that of the paper's table 3. A code curve
+    lies z deviations under its mean, so mean log K = log K + z·σ. Its log K and σ are then fixed:
+    the code's margin covers the size of its test series, and more would move it off its fractile.
     """
-    log_k = curve.branches[0].log_k
-    if curve.deviations_below_mean:
-        sigma = CODE_SIGMA if sigma is None else sigma
-        mean_log_k = log_k + curve.deviations_below_mean * sigma
-        return FatigueModel(log_k=Variable(mean_log_k), sigma=Variable(sigma))
+    below = curve.deviations_below_mean
+    fit = curve.scatter or (CODE_SCATTER if below else PAPER_SCATTER)
+    sigma = fit.sigma if sigma is None else sigma
     # The standard errors of a fit are proportional to its σ.
-    scale = 1.0 if sigma is None else sigma / 0.39
+    scale = sigma / fit.sigma if fit.sigma else 1.0
     return FatigueModel(
-        log_k=Variable(log_k, 0.07 * scale),
-        sigma=Variable(0.39 * scale, 0.06 * scale),
-        correlation=0.06,
+        log_k=Variable(curve.branches[0].log_k + below * sigma, fit.log_k_std * scale),
+        sigma=Variable(sigma, fit.sigma_std * scale),
+        correlation=fit.correlation,
     )
