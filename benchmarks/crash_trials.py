@@ -255,9 +255,11 @@ def small_disk(folder: Path) -> Iterator[bool]:
 def filled(site: Path, listener: Listener, mounted: bool, room: int) -> Iterator[None]:
     """Leaves `room` bytes on the tmpfs; without one, limits the size of the listener's files."""
     if mounted:
-        disk = os.statvfs(site)
-        with (site / "filler").open("wb") as filler, suppress(OSError):
-            os.posix_fallocate(filler.fileno(), 0, disk.f_bavail * disk.f_frsize - room)
+        with (site / "filler").open("wb", buffering=0) as filler:
+            with suppress(OSError):
+                while True:
+                    filler.write(bytes(1 << 20))
+            filler.truncate(filler.tell() - room)
         yield
         (site / "filler").unlink()
     else:
@@ -278,7 +280,7 @@ def full_disk_trial(folder: Path, rounds: int, seed: int = 0) -> Counter[str]:
                 listener.wait_until_healthy()
                 with filled(site, listener, mounted, chance.randrange(200_000)):
                     for sender in senders[::-1]:
-                        for _ in range(3000):
+                        for _ in range(1000):
                             if not (answer := sender.send(listener)).is_success:
                                 break
                         assert answer.status_code == 503, answer.text
