@@ -58,6 +58,20 @@ class Run:
         """The position of the first sample at or after a time, kept within the run."""
         return min(max(index_at(time_ns, self.rate) - self.first, 0), len(self.values))
 
+    def minutes(self) -> tuple[int, NDArray[np.int64], NDArray[np.float64]]:
+        """The first minute of the clock that the run meets, and for that and those after it:
+
+        the positions at which they begin (and the last ends), and how far into its minute each
+        one's first sample lies, as a share of the minute.
+        """
+        first = self.start_ns // MINUTE_NS
+        count = max(time_of(self.stop - 1, self.rate) // MINUTE_NS + 1 - first, 0)
+        # In units of 1 / denominator samples, counted from the run's first.
+        length, unit = 60 * self.rate.numerator, self.rate.denominator
+        starts = first * length - self.first * unit + np.arange(count + 1) * length
+        edges = np.clip(-(-starts // unit), 0, len(self.values))
+        return first, edges, (edges * unit - starts)[:-1] / length
+
     def part(self, start: int, stop: int) -> "Run":
         return Run(self.rate, self.first + start, self.values[start:stop])
 

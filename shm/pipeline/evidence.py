@@ -39,10 +39,8 @@ def sensors(site: Site) -> pd.DataFrame:
 def thermometer(site: Site, channel: str) -> str | None:
     """The one that `site.toml` gives this channel, or else the site's first."""
     stored = [name for name, found in site.store.channels().items() if found.kind == "temperature"]
-    settings = site.config.channels.get(channel)
-    if settings and settings.temperature in stored:
-        return settings.temperature
-    return next(iter(stored), None)
+    paired = [name for name in site.config.channel(channel).temperature if name in stored]
+    return next(iter(paired + stored), None)
 
 
 def hourly_coverage(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.DataFrame:

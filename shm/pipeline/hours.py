@@ -88,10 +88,11 @@ def _envelope(runs: Sequence[Run], hour: int) -> NDArray[np.float32]:
     """The least and the greatest value of each minute of the hour."""
     envelope = np.full((2, 60), np.nan, np.float32)
     for run in runs:
-        edges = np.array([run.offset_at((hour * 60 + m) * MINUTE_NS) for m in range(61)])
-        used = np.diff(edges) > 0
+        minute, edges, _ = run.minutes()
+        used = np.flatnonzero(np.diff(edges))
+        at = used + minute - hour * 60
         for row, extreme in zip(envelope, (np.fmin, np.fmax), strict=True):
-            row[used] = extreme(row[used], extreme.reduceat(run.values, edges[:-1][used]))
+            row[at] = extreme(row[at], extreme.reduceat(run.values, edges[used]))
     return envelope
 
 

@@ -1,5 +1,6 @@
 """The settings on which a channel's hourly results depend, and where a change of them reaches."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +25,7 @@ class Method:
     """Each from its time on, in order of time."""
 
     def to_json(self) -> dict[str, Any]:
-        lists = {"exclude": self.exclude, "restore": self.restore, "gains": self.gains}
-        return vars(self) | {key: [list(row) for row in rows] for key, rows in lists.items()}
+        return json.loads(json.dumps(vars(self)))
 
     def gain_at(self, time_ns: int) -> float:
         return next((gain for start, gain in reversed(self.gains) if start <= time_ns), 1.0)

@@ -13,7 +13,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.grid import MINUTE_NS, SECOND_NS, Run
+from shm.grid import MINUTE_NS, Run
+from shm.signals.medians import medians
 
 REACH_MINUTES = 7
 LOOK_AHEAD_NS = (REACH_MINUTES + 2) * MINUTE_NS
@@ -34,20 +35,9 @@ class Baseline:
     def remove(self, run: Run) -> NDArray[np.float32]:
         """The traffic signal: the run less the baseline, which is straight between minutes."""
         traffic = np.empty_like(run.values)
-        per_minute = float(run.rate * 60)
-        for minute, start, stop in _minutes(run):
-            at = minute - self.first_minute
-            # Counted from the minute's own start, so that rounding is the same however it is cut.
-            phase = float((run.first + start) / (run.rate * 60) - minute) - 0.5
-            middle = min(start + max(int(np.ceil(-phase * per_minute)), 0), stop)
-            for side, low, high in ((-1, start, middle), (1, middle, stop)):
-                slope = self._slope(at, side)
-                _subtract_line(
-                    run.values[low:high],
-                    self.levels[at] + slope * (phase + (low - start) / per_minute),
-                    slope / per_minute,
-                    traffic[low:high],
-                )
+        minute, edges, phases = run.minutes()
+        at, step = minute - self.first_minute, float(1 / (run.rate * 60))
+        _subtract(run.values, edges, phases, step, self.levels, self.slopes, at, traffic)
         return traffic
 
     def levels_from(self, minute: int, count: int) -> NDArray[np.float64]:
@@ -58,60 +48,37 @@ class Baseline:
         levels[inside] = self.levels[at[inside]]
         return levels
 
-    def _slope(self, at: int, side: int) -> float:
-        other = self.levels[at + side] if 0 <= at + side < len(self.levels) else np.nan
-        return float(self.slopes[at] if other != other else (other - self.levels[at]) * side)
-
 
 def fit_baseline(runs: Sequence[Run]) -> Baseline:
     """The baseline of runs in order of time, which may differ in rate."""
-    pieces: dict[int, list[tuple[NDArray[np.float32], float]]] = {}
+    first = runs[0].start_ns // MINUTE_NS
+    middles = np.full(runs[-1].end_ns // MINUTE_NS + 1 - first, np.nan)
+    cover = np.zeros_like(middles)
     for run in runs:
-        step_s = float(1 / run.rate)
-        for minute, start, stop in _minutes(run):
-            pieces.setdefault(minute, []).append((run.values[start:stop], step_s))
-    first = min(pieces, default=0)
-    medians = np.full(max(pieces, default=-1) + 1 - first, np.nan)
-    cover = np.zeros_like(medians)
-    for minute, parts in pieces.items():
-        values = np.concatenate([values for values, _ in parts])
-        medians[minute - first], count = _median(values)
-        cover[minute - first] = count * parts[0][1] * SECOND_NS / MINUTE_NS
-    return Baseline(first, *_smooth(medians, cover))
-
-
-def _minutes(run: Run) -> list[tuple[int, int, int]]:
-    """(minute, start, stop) for each minute of the clock that holds samples of the run."""
-    minutes = range(run.start_ns // MINUTE_NS, run.end_ns // MINUTE_NS + 2)
-    edges = [run.offset_at(minute * MINUTE_NS) for minute in minutes]
-    return [(m, a, b) for m, a, b in zip(minutes, edges, edges[1:], strict=False) if a < b]
-
-
-def _median(values: NDArray[np.float32]) -> tuple[float, int]:
-    """The median and the number of valid values. Reorders them."""
-    count = len(values) - int(np.count_nonzero(np.isnan(values)))
-    if count == 0:
-        return np.nan, 0
-    half = count // 2
-    values.partition(half)  # NaN goes last
-    below = values[half] if count % 2 else values[:half].max()
-    return (float(below) + float(values[half])) / 2, count
+        minute, edges, _ = run.minutes()
+        found, counts = medians(run.values, edges)
+        covered, span = counts / float(run.rate * 60), slice(minute - first, None)
+        # A minute in which the rate changes takes the median of its longer part.
+        longer = covered > cover[span][: len(found)]
+        np.copyto(middles[span][: len(found)], found, where=longer)
+        np.copyto(cover[span][: len(found)], covered, where=longer)
+    return Baseline(first, *_smooth(middles, cover))
 
 
 @njit(cache=True, nogil=True)
 def _smooth(
-    medians: NDArray[np.float64], cover: NDArray[np.float64]
+    middles: NDArray[np.float64], cover: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    levels, slopes = np.full(len(medians), np.nan), np.zeros(len(medians))
+    levels, slopes = np.full(len(middles), np.nan), np.zeros(len(middles))
     work = np.empty((2 * REACH_MINUTES + 1) ** 2)
-    for at in range(len(medians)):
+    for at in range(len(middles)):
         if cover[at] == 0:
             continue
         # An empty minute ends the window: the level may have moved while nothing was logged.
         low, high = at, at + 1
         while low > max(at - REACH_MINUTES, 0) and cover[low - 1] > 0:
             low -= 1
-        while high < min(at + REACH_MINUTES + 1, len(medians)) and cover[high] > 0:
+        while high < min(at + REACH_MINUTES + 1, len(middles)) and cover[high] > 0:
             high += 1
         # A few seconds of a minute may be all lorry.
         enough = cover[low:high].max() / 2
@@ -120,11 +87,11 @@ def _smooth(
             pairs = 0
             for i in range(len(used)):
                 for j in range(i):
-                    work[pairs] = (medians[used[i]] - medians[used[j]]) / (used[i] - used[j])
+                    work[pairs] = (middles[used[i]] - middles[used[j]]) / (used[i] - used[j])
                     pairs += 1
             slopes[at] = _middle(work[:pairs])
         for i in range(len(used)):
-            work[i] = medians[used[i]] - slopes[at] * (used[i] - at)
+            work[i] = middles[used[i]] - slopes[at] * (used[i] - at)
         levels[at] = _middle(work[: len(used)])
     return levels, slopes
 
@@ -142,8 +109,30 @@ def _middle(values: NDArray[np.float64]) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _subtract_line(
-    values: NDArray[np.float32], start: float, step: float, out: NDArray[np.float32]
+def _subtract(
+    values: NDArray[np.float32],
+    edges: NDArray[np.int64],
+    phases: NDArray[np.float64],
+    step: float,
+    levels: NDArray[np.float64],
+    slopes: NDArray[np.float64],
+    first: int,
+    out: NDArray[np.float32],
 ) -> None:
-    for i in range(len(values)):
-        out[i] = values[i] - (start + step * i)
+    """Minute by minute, each from its own start, so that rounding is the same however it is cut.
+
+    A minute's halves lead towards its neighbours' levels, or at its own slope into a gap.
+    """
+    for minute in range(len(phases)):
+        at, start, stop = first + minute, edges[minute], edges[minute + 1]
+        if start == stop:
+            continue
+        phase = phases[minute] - 0.5
+        middle = min(start + max(int(np.ceil(-phase / step)), 0), stop)
+        for side, low, high in ((-1, start, middle), (1, middle, stop)):
+            other = levels[at + side] if 0 <= at + side < len(levels) else np.nan
+            slope = slopes[at] if np.isnan(other) else (other - levels[at]) * side
+            level, rise = levels[at] + slope * (phase + (low - start) * step), slope * step
+            source, target = values[low:high], out[low:high]
+            for i in range(len(source)):
+                target[i] = source[i] - (level + rise * np.int32(i))

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -129,9 +130,8 @@ class Store:
         ]
         runs = [run for found in by_rate for run in found]
         if sum(map(bool, by_rate)) > 1:
-            # One rate's samples may lie in a gap of another's.
-            runs = [part for run in runs for part in run.without_gaps()]
-        return sorted(runs, key=lambda run: run.start_ns)
+            return _interleaved(runs)
+        return runs
 
     def _runs_at(
         self, db: sqlite3.Connection, channel: Channel, rate: Fraction, first: int, stop: int
@@ -229,6 +229,17 @@ class Store:
         folder.mkdir(exist_ok=True)
         label = re.sub(r"[^A-Za-z0-9]+", "-", origin)[-60:].strip("-")
         return folder / f"{label}-{uuid4().hex[:8]}{suffix}"
+
+
+def _interleaved(runs: list[Run]) -> list[Run]:
+    """In order of time, each run cut where another rate's samples lie in a gap of it."""
+    parts = [(part, at) for at, run in enumerate(runs) for part in run.without_gaps()]
+    parts.sort(key=lambda pair: pair[0].start_ns)
+    ordered = []
+    for at, members in groupby(parts, lambda pair: pair[1]):
+        own, run = [part for part, _ in members], runs[at]
+        ordered.append(run.part(own[0].first - run.first, own[-1].stop - run.first))
+    return ordered
 
 
 @contextmanager
