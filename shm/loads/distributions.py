@@ -282,17 +282,28 @@ def _mixture(x: np.ndarray, w: np.ndarray, gate: float) -> _Law:
 
 
 def _tail(x: np.ndarray, counts: np.ndarray) -> Tail | None:
-    """The tail holds 90% of the slope-5 damage, within 30 cycles or more and a tenth at most."""
+    """The tail holds 90% of the slope-5 damage, within a tenth of the cycles at most.
+
+    It is widened to 30 cycles, unless that quarters its threshold: in a short window,
+    the few lorries would drown in noise.
+    """
     above = np.cumsum(counts[::-1])[::-1]
     damage = np.cumsum((counts * x**5)[::-1])[::-1]
-    rows = np.arange(len(x))
-    allowed = rows[(above >= _TAIL_CYCLES) & (above <= above[0] / 10) & (rows <= len(x) - 3)]
-    if not len(allowed):
+    first = int(np.sum(damage >= 0.9 * damage[0])) - 1
+    enough = min(int(np.sum(above >= _TAIL_CYCLES)) - 1, len(x) - 3)
+    if enough >= 0 and x[enough] >= x[first] / 4:
+        first = min(first, enough)
+    first = max(first, int(np.sum(above > above[0] / 10)))
+    if first == len(x):
         return None
-    first = int(np.clip(np.sum(damage >= 0.9 * damage[0]) - 1, allowed[0], allowed[-1]))
     # At the lower edge of the first row, so that an empty stretch below it is no part of the tail.
-    threshold = x[first] - min(x[first] - x[first - 1], x[first + 1] - x[first]) / 2
+    threshold = x[first] - min(np.diff(x[first - 1 : first + 2]).min(), x[first] / 16) / 2
     excess, w = x[first:] - threshold, counts[first:] / above[first]
+    share = float(above[first] / above[0])
+    if (
+        above[first] < _TAIL_CYCLES or len(excess) < 3
+    ):  # too few to tell a shape: uniform, with their mean
+        return Tail(float(threshold), share, -1.0, 2 * float(w @ excess))
 
     def fit(u: float) -> tuple[float, float, float]:
         ratio = math.expm1(u) / excess[-1]  # shape / scale; no excess lies beyond the end point
@@ -301,4 +312,4 @@ def _tail(x: np.ndarray, counts: np.ndarray) -> Tail | None:
         return math.log(shape / ratio) + (1 + 1 / shape) * mean_log, shape, shape / ratio
 
     _, shape, scale = fit(_least(lambda u: fit(u)[0], -8, 5, 30))
-    return Tail(float(threshold), float(above[first] / above[0]), shape, float(scale))
+    return Tail(float(threshold), share, shape, float(scale))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 FORECAST_WEEKS = 4
 LEVEL = 0.9
 _WEEKLY_REFITS = 26
+_PATHS = 1000
 
 SERIES = {
     "cycles_per_hour": "Cycles per hour",
@@ -39,6 +40,15 @@ class Forecast:
     def times(self, factor: float) -> "Forecast":
         history, future, gaps = self.history * factor, self.future * factor, self.gaps * factor
         return replace(self, history=history, future=future, gaps=gaps)
+
+    def centred_on(self, mean: float) -> "Forecast":
+        """A plain rate moved to this one, with its interval in proportion."""
+        own = self.future["mean"].iloc[0]
+        future, gaps = (
+            (table * (mean / own if own else np.nan)).assign(mean=mean)
+            for table in (self.future, self.gaps)
+        )
+        return replace(self, future=future, gaps=gaps)
 
 
 def modelled(values: pd.Series, windows: pd.DataFrame) -> pd.Series:
@@ -97,6 +107,15 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
         for key in ("future", "gaps")
     )
     return Forecast(series, future, gaps, saved["model"], saved["provisional"])
+
+
+def gap_sums(site: Site, name: str, series: pd.Series, hours: np.ndarray) -> np.ndarray:
+    """Draws of Σ hours · value over the series' gaps, for which `hours` has an entry each."""
+    return site.analysis.remember(
+        f"gaps {name}",
+        [*_inputs(site, series), hours],
+        lambda: load_model(site, name, series).simulate_gaps(_PATHS) @ hours,
+    )
 
 
 def channel_forecasts(site: Site, channel: str, windows: pd.DataFrame) -> dict[str, Forecast]:

@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from shm.loads.annual import HOURS_PER_YEAR, AnnualRate, annual_rate
-from shm.pipeline.forecasts import Forecast, forecast, modelled
+from shm.loads.changes import TrafficChange, traffic_change
+from shm.pipeline.forecasts import LEVEL, Forecast, forecast, gap_sums, modelled
 from shm.pipeline.totals import Totals
 from shm.pipeline.windows import EQUIVALENT_SLOPE
 from shm.site.folder import Site
@@ -19,6 +20,8 @@ from shm.site.folder import Site
 PARTS = ("before_monitoring", "measured", "filled_in", "forecast")
 # Damage that is nil in more windows than this is too sparse to model. Σ n·r⁵ stands in for it.
 _MOST_EMPTY = 0.1
+# Assumed: how far the unmeasured hours of a window differ from its measured ones.
+_WITHIN_WINDOW_COV = 0.5
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -28,7 +31,10 @@ class Projection:
 
     start: pd.Timestamp
     rate: AnnualRate
-    """It holds at the middle of the record, and changes by the share `growth` a year."""
+    """It holds at the middle of `rate_span`, and changes by the share `growth` a year."""
+    rate_span: tuple[float, float]
+    """The whole record, or after a `change` the side of it with the heavier traffic."""
+    change: TrafficChange | None
     growth: float
     windows: pd.DataFrame
     """For each window: its `end`, and the load `measured` and `filled_in` there."""
@@ -36,6 +42,8 @@ class Projection:
     """The load model's cumulative forecast, by time. The annual rate takes over at its end."""
     model: Forecast | None
     """The load per hour."""
+    filled_in_interval: tuple[float, float]
+    """90%, of the sum of `filled_in`."""
 
     def cumulative(self, times: pd.DatetimeIndex, opened: pd.Timestamp) -> pd.DataFrame:
         """The `PARTS` borne by each time."""
@@ -50,7 +58,7 @@ class Projection:
 
     def _grown(self, start: ArrayLike, end: ArrayLike) -> NDArray[np.float64]:
         """∫ rate · (1 + growth)^t dt, or 0 where the end lies before the start."""
-        middle = self.windows["end"].iloc[-1] / 2
+        middle = sum(self.rate_span) / 2
         low, high = ((np.asarray(time) - middle) / HOURS_PER_YEAR for time in (start, end))
         years = np.maximum(high - low, 0)
         if force := np.log1p(self.growth):
@@ -65,8 +73,11 @@ def project(site: Site, name: str, totals: Totals, damage: pd.Series) -> Project
     unit = 1 / amounts.sum()
     rate = annual_rate(amounts * unit, measured, site.config.country)
     own = amounts / measured
-    model = forecast(site, f"damage {name}", modelled(own, windows))
+    name, series = f"{totals.scope}damage {name}", modelled(own, windows)
+    model = forecast(site, name, series)
     model = model.times(unit) if model else None
+    if model and model.provisional:
+        model = model.centred_on(rate.per_year / HOURS_PER_YEAR)
 
     length = (totals.end - start) / _HOUR
     begins = ((windows.index - start) / _HOUR).to_numpy()
@@ -80,13 +91,56 @@ def project(site: Site, name: str, totals: Totals, damage: pd.Series) -> Project
         edges = np.maximum(((model.future.index - start) / _HOUR).to_numpy(), length)
         loads = np.r_[0, np.cumsum(np.diff(edges) * model.future["mean"].to_numpy()[:-1])]
         ahead = pd.Series(loads, edges)
-    table = {
-        "end": ends,
-        "measured": amounts * unit,
-        "filled_in": missing * per_hour.reindex(windows.index),
-    }
+    filled = missing * per_hour.reindex(windows.index)
+    table = pd.DataFrame({"end": ends, "measured": amounts * unit, "filled_in": filled})
+
+    if model and not model.provisional:
+        gaps = windows.index.isin(series.index[series.isna()])
+        drawn = gap_sums(site, name, series, missing[gaps]) * unit if gaps.any() else np.zeros(1)
+        rest = filled[~gaps].to_numpy()
+        interval = _interval(drawn, rest.sum(), _WITHIN_WINDOW_COV * np.linalg.norm(rest))
+    else:
+        # Without a weekly profile, all gaps together may be as unusual as any one window.
+        spread = np.hypot(rate.cov, np.fmax(own.std() / own.mean(), _WITHIN_WINDOW_COV))
+        interval = _interval(np.zeros(1), filled.sum(), spread * filled.sum())
+
+    span, country = (0.0, length), site.config.country
+    if change := _change(site, name, amounts, measured):
+        at, since = (change.start - start) / _HOUR, windows.index >= change.start
+        sides = {(0.0, at): ~since, (at, length): since}
+        rates = {k: annual_rate(amounts[v] * unit, measured[v], country) for k, v in sides.items()}
+        span, rate = max(rates.items(), key=lambda side: side[1].per_year)
     growth = site.config.traffic_growth_percent / 100
-    return Projection(start, rate, growth, pd.DataFrame(table), ahead, model)
+    return Projection(start, rate, span, change, growth, table, ahead, model, interval)
+
+
+def _interval(drawn: np.ndarray, rest: float, rest_sd: float) -> tuple[float, float]:
+    """Of the sum of these draws and a lognormal `rest`."""
+    variance = np.log1p((rest_sd / rest) ** 2) if rest else 0.0
+    factors = np.random.default_rng(0).lognormal(-variance / 2, np.sqrt(variance), 4000)
+    sums = np.resize(drawn, len(factors)) + rest * factors
+    low, high = np.quantile(sums, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return float(low), float(high)
+
+
+def _change(site: Site, name: str, amounts: pd.Series, measured: pd.Series) -> TrafficChange | None:
+    """From all windows but the last, which changes with every live update."""
+    amounts, measured, config = amounts.iloc[:-1], measured.iloc[:-1], site.config
+    settings = config.analysis.window_hours, config.country
+
+    def compute() -> list[float] | None:
+        found = traffic_change(amounts, measured, *settings) if len(amounts) else None
+        return [amounts.index.get_loc(found.start), found.factor] if found else None
+
+    inputs = [
+        amounts.to_numpy(),
+        measured.to_numpy(),
+        amounts.index.asi8,
+        config.timezone,
+        settings,
+    ]
+    saved = site.analysis.remember(f"change {name}", inputs, compute)
+    return TrafficChange(amounts.index[saved[0]], saved[1]) if saved else None
 
 
 def _amounts(windows: pd.DataFrame, damage: pd.Series) -> pd.Series:

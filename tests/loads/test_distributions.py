@@ -50,7 +50,7 @@ def test_traffic_is_told_from_noise(gate):
 
 @pytest.mark.parametrize(("true_shape", "capped"), [(-0.15, {}), (0.3, {"fc": 0.15})])
 def test_the_tail_equals_that_of_scipy(true_shape, capped):
-    ranges = 1 + stats.genpareto(true_shape, scale=3).rvs(5000, random_state=0)
+    ranges = 1 + stats.genpareto(true_shape, scale=3).ppf((np.arange(5000) + 0.5) / 5000)
     tail = fit_ranges(ranges, np.ones(5000), 1).tail
     shape, _, scale = stats.genpareto.fit(
         ranges[ranges > tail.threshold] - tail.threshold, floc=0, **capped
@@ -59,6 +59,15 @@ def test_the_tail_equals_that_of_scipy(true_shape, capped):
     assert tail.moment(5) == pytest.approx(
         stats.genpareto(tail.shape, tail.threshold, tail.scale).moment(5)
     )
+
+
+@pytest.mark.parametrize("lorries", [1, 3, 8, 20])
+def test_a_few_lorries_among_noise_keep_their_damage(lorries):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        noise, cars = rng.lognormal(0, 0.2, 5000), rng.lognormal(1.2, 0.3, 60)
+        ranges = np.r_[noise, cars, rng.lognormal(4.2, 0.3, lorries)]
+        assert fit_ranges(*pooled(ranges, 1), 1).damage_ratio == pytest.approx(1, abs=0.35)
 
 
 def test_odd_windows_give_strict_json_or_nothing():
