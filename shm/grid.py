@@ -80,7 +80,7 @@ class Run:
 
     def trimmed(self) -> "Run":
         """Without the gaps at its ends. It must hold a value."""
-        if not (np.isnan(self.values[0]) or np.isnan(self.values[-1])):
+        if not (math.isnan(self.values[0]) or math.isnan(self.values[-1])):
             return self
         valid = ~np.isnan(self.values)
         return self.part(int(valid.argmax()), len(valid) - int(valid[::-1].argmax()))

@@ -25,6 +25,11 @@ def site_notes(
     config = site.config
     if config.simulated:
         yield "These data are simulated. They describe no real structure."
+    if unplaced := site.store.unplaced():
+        yield (
+            "Data that could not be read, or had a wrong clock, wait in the site's store/aside "
+            f"folder: {name_some(unplaced, 3)}. Mend and ingest them, then delete them."
+        )
     if not stored:
         yield "No data are stored yet. Add logger files with `shm ingest`."
         return

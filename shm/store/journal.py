@@ -4,6 +4,7 @@ Writing each batch into its ten-minute chunk would write every sample dozens of 
 lay the journal over the blocks, so a batch is visible from its commit on.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,21 +18,25 @@ from shm.store.transaction import Outcome, checked_run
 
 def append(store: Store, batch: Sequence[tuple[str, str, Run]]) -> None:
     """Commit (channel, stored unit, samples) entries, all or none. It needs no writer's lock."""
-    runs = [(name, unit, checked_run(run.rate, run.first, run.values)) for name, unit, run in batch]
-    runs = [
-        (name, unit, run.trimmed()) for name, unit, run in runs if not np.isnan(run.values).all()
-    ]
+    runs = []
+    for name, unit, given in batch:
+        run = checked_run(given.rate, given.first, given.values)
+        if len(run.values) and not (math.isnan(run.values[0]) and np.isnan(run.values).all()):
+            runs.append((name, unit, str(run.rate), run.trimmed()))
     if not runs:
         return
     with store.db.writing() as db:
         revision = catalogue.next_revision(db)
-        for name, unit, run in runs:
-            key = catalogue.reserve_channel(db, name, unit), str(run.rate)
-            db.execute("INSERT OR IGNORE INTO rates VALUES (?, ?)", key)
-            db.execute(
-                "INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-                (*key, run.first, run.stop, revision, run.values.astype("<f4").tobytes()),
-            )
+        query = "SELECT name, unit, rate, id FROM channels JOIN rates ON id = channel"
+        ids = {row[:3]: row[3] for row in db.execute(query)}
+        rows = []
+        for name, unit, rate, run in runs:
+            if (key := (name, unit, rate)) not in ids:
+                ids[key] = catalogue.reserve_channel(db, name, unit)
+                db.execute("INSERT OR IGNORE INTO rates VALUES (?, ?)", (ids[key], rate))
+            samples = run.values.astype("<f4", copy=False).tobytes()
+            rows.append((ids[key], rate, run.first, run.stop, revision, samples))
+        db.executemany("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
 
 
 def pending_bytes(store: Store) -> int:

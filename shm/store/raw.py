@@ -223,6 +223,11 @@ class Store:
             rows = db.execute("SELECT file, channel, samples FROM aside").fetchall()
         return [row[1:] for row in rows if (self.path / "aside" / row[0]).exists()]
 
+    def unplaced(self) -> list[str]:
+        """The files in aside/ with data that could not be read, or whose clock was wrong."""
+        names = sorted(path.name for path in (self.path / "aside").glob("[!.]*"))
+        return [name for name in names if not name.startswith("conflict-")]
+
     def aside_path(self, origin: str, suffix: str) -> Path:
         """A new file for data that were not stored, named after where they came from."""
         folder = self.path / "aside"
