@@ -141,6 +141,13 @@ class AlarmStore:
         with self.db.writing() as db:
             db.executemany("INSERT OR IGNORE INTO overloads VALUES (?)", [(t,) for t in times_ns])
 
+    def reported(self) -> list[str]:
+        """The periods whose scheduled report is written."""
+        return [name for (name,) in self.rows("SELECT period FROM reports")]
+
+    def add_reported(self, period: str, now: datetime) -> None:
+        self.write("INSERT INTO reports VALUES (?, ?)", period, now.timestamp())
+
     def rows(self, query: str, *parameters: Any) -> list[Any]:
         with self.db.reading() as db:
             return db.execute(query, parameters).fetchall()

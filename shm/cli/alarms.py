@@ -1,0 +1,78 @@
+"""`shm alarms`, and the printing of alarms that other commands share."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from shm.cli.output import JsonFlag, SiteArgument, print_json, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    from shm.site.folder import Site
+    from shm.store.alarms import Alarm
+
+
+def alarms(
+    site: SiteArgument,
+    ack: Annotated[int | None, typer.Option(metavar="ID", help="Acknowledge this alarm.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who acknowledges it.")] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="What was found or done.")] = "",
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also cleared alarms, and the log of each.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List a site's alarms, or acknowledge one."""
+    from shm.operations.clock import present
+    from shm.operations.delivery import delivery_notes
+    from shm.pipeline.alarms import acknowledge, past_alarms
+    from shm.site.folder import open_site
+
+    if (ack is None) != (by is None) or (note and ack is None):
+        raise typer.BadParameter("--ack and --by go together, and --note goes with them.")
+    opened = open_site(site)
+    if ack is not None and by is not None:
+        found = [acknowledge(opened, ack, by, note, present())]
+    else:
+        from shm.pipeline.alarming import evaluate_alarms
+
+        found = evaluate_alarms(opened, None, present())
+        found += past_alarms(opened, -1) if everything else []
+    if as_json:
+        print_json([alarm.summary() for alarm in found])
+    elif not found:
+        print(f"{opened.name}: no {'' if everything else 'open '}alarms.")
+    else:
+        print_alarms(opened, found)
+        if everything or ack is not None:
+            entries = sorted((e for alarm in found for e in alarm.log), key=lambda e: e.id)
+            print()
+            print_table(
+                ["Time", "Alarm", "Event", "By", "Text"],
+                (
+                    [_local(opened, e.time), str(e.alarm), e.event, _plain(e.who), _plain(e.text)]
+                    for e in entries
+                ),
+            )
+    print_warnings(delivery_notes(opened))
+
+
+def print_alarms(site: "Site", found: Sequence["Alarm"]) -> None:
+    for alarm in found:
+        state = f"since {_local(site, alarm.opened)}"
+        if alarm.cleared:
+            state = f"{_local(site, alarm.opened)} to {_local(site, alarm.cleared)}, cleared"
+        if alarm.acknowledged_by:
+            state += f", acknowledged by {alarm.acknowledged_by}"
+        print(_plain(f"Alarm {alarm.id} ({alarm.level}, {state}): {alarm.message}"), flush=True)
+
+
+def _local(site: "Site", time: "datetime") -> str:
+    return f"{time.astimezone(site.config.zone):%Y-%m-%d %H:%M}"
+
+
+def _plain(text: str) -> str:
+    """On one line, and with no codes that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)

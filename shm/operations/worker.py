@@ -1,0 +1,132 @@
+"""The part of `shm serve` that keeps one site's results, alarms, reports and messages current."""
+
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from shm.errors import ShmError
+from shm.operations.clock import present
+from shm.operations.delivery import deliver
+from shm.operations.parts import settings_stamp
+from shm.operations.schedule import write_due_reports
+from shm.pipeline.alarming import evaluate_alarms, note_analysis
+from shm.pipeline.results import SiteResult, site_result
+from shm.pipeline.update import update_site
+from shm.site.folder import open_site
+from shm.store.alarms import AlarmStore
+
+# After a start, ingest gets this long to fetch what waits before anything is judged missing.
+_STARTING = timedelta(minutes=1)
+_RETRY = timedelta(minutes=1)
+_CHECK = timedelta(seconds=5)
+_REPORT_CHECK = timedelta(seconds=30)
+
+
+def _say(text: str) -> None:
+    sys.stderr.write(f"{text}\n")
+
+
+class Worker:
+    """`analyse`, `report` and `deliver` each do what is due by the clock, and return."""
+
+    def __init__(self, folder: Path, clock: Callable[[], datetime] = present) -> None:
+        self._folder, self._clock, self._started = folder, clock, clock()
+        self._settings_stamp = settings_stamp(folder)
+        self.site = open_site(folder)
+        self._alarms = AlarmStore(self.site.store.path)
+        self._logged = self._alarms.get("notified", 0)
+        self._result: SiteResult | None = None
+        self._revision: int | None = None
+        self._bad_settings: str | None = None
+        self._failure: str | None = None
+        self._last: dict[str, datetime] = {}
+
+    def run(self) -> None:
+        """Forever. A slow mail server or a report never holds up the analysis."""
+        for step in (self.report, self.deliver):
+            threading.Thread(target=_repeat, args=(step, 0.5), daemon=True).start()
+        _repeat(self.analyse, 0.2)
+
+    def analyse(self) -> None:
+        """Update if samples or settings changed, and evaluate the alarms."""
+        self._reload()
+        revision = self.site.store.revision()
+        changed = revision != self._revision or bool(self._failure and self._due("update", _RETRY))
+        if changed:
+            self._revision, self._last["update"] = revision, self._clock()
+            self._update()
+        if self._due("alarms", _CHECK) or changed:
+            now = self._clock()
+            note_analysis(self.site, self._bad_settings or self._failure, now)
+            evaluate_alarms(self.site, self._result, now, starting=self._is_starting(now))
+            for entry in self._alarms.entries_after(self._logged):
+                self._logged = entry.id
+                text = " ".join(entry.text.split())
+                _say(f"Alarm {entry.alarm} {entry.event} ({entry.level}). {text}")
+
+    def report(self) -> None:
+        now = self._clock()
+        if not self._is_starting(now) and self._due("reports", _REPORT_CHECK):
+            for path in write_due_reports(self.site, now):
+                _say(f"Wrote {path}.")
+
+    def deliver(self) -> None:
+        for failure in deliver(self.site, self._clock()):
+            _say(failure)
+
+    def _update(self) -> None:
+        try:
+            self._result, self._failure = update_site(self.site).result, None
+        except Exception as error:
+            if (failure := _describe(error)) != self._failure:
+                _tell(error)
+            self._result, self._failure = None, failure
+            if isinstance(error, ShmError):  # such as one damaged chunk, with the rest updated
+                with suppress(ShmError):
+                    self._result = site_result(self.site)
+
+    def _reload(self) -> None:
+        if (stamp := settings_stamp(self._folder)) in (None, self._settings_stamp):
+            return
+        self._settings_stamp = stamp
+        try:
+            self.site, self._bad_settings, self._revision = open_site(self._folder), None, None
+        except (ShmError, OSError) as error:
+            self._bad_settings = f"The last good settings stay in use. {_describe(error)}"
+
+    def _is_starting(self, now: datetime) -> bool:
+        return abs(now - self._started) < _STARTING
+
+    def _due(self, task: str, every: timedelta) -> bool:
+        now = self._clock()
+        if task in self._last and abs(now - self._last[task]) < every:
+            return False
+        self._last[task] = now
+        return True
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, ShmError) else f"{type(error).__name__}: {error}"
+
+
+def _tell(error: Exception) -> None:
+    expected = isinstance(error, ShmError | OSError)
+    _say(f"Error: {error}" if expected else "".join(traceback.format_exception(error)))
+
+
+def _repeat(step: Callable[[], None], pause_s: float) -> None:
+    """A failure is told once, and tried again more slowly."""
+    told = None
+    while True:
+        try:
+            step()
+        except Exception as error:
+            if told != (told := _describe(error)):
+                _tell(error)
+            time.sleep(2)
+        time.sleep(pause_s)
