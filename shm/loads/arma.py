@@ -14,6 +14,8 @@ _SCREEN_ABOVE = 4000
 _PRUNE_BEYOND = 6.0
 _LONGEST_SEASON = 56
 _PARAMETER_DRAWS = 40
+# With fewer spare windows, a second parameter fits chance, and its intervals are too narrow.
+_SPARE_PER_PARAMETER = 25
 
 
 class Order(NamedTuple):
@@ -87,17 +89,21 @@ class Regression:
         return sorted(finalists, key=lambda candidate: candidate.aic)
 
     def refit(self, best: Candidate) -> Candidate:
-        """The order by REML, without its seasonal terms unless the restricted AIC keeps them.
+        """The order by REML, unless the restricted BIC prefers it without seasons, or AR(1).
 
         Plain maximum likelihood takes the fitted weekly profile for the true one. On a few weeks
-        it then finds a negative seasonal correlation that is not there, and too little variance.
+        it then finds correlations that are not there, and too little variance.
         """
         centred, fits = self._centred(np.zeros(6)), []
-        for order in dict.fromkeys([Order(best.order.p, best.order.q), best.order]):
+        plain = Order(min(sum(best.order), 1))
+        for order in dict.fromkeys([plain, Order(best.order.p, best.order.q), best.order]):
+            if order != plain and self.freedom < _SPARE_PER_PARAMETER * sum(order):
+                continue
             start = np.zeros(6)
             start[order.free] = 0.7 * best.angles[order.free]
             fits.append(centred._fit(order, [start, np.zeros(6)], restricted=True))
-        return min(fits, key=lambda candidate: candidate.aic)
+        penalty = np.log(max(self.freedom, 8)) - 2
+        return min(fits, key=lambda candidate: candidate.aic + penalty * sum(candidate.order))
 
     def _walk(self, orders: list[Order], prune: bool) -> list[Candidate]:
         done: dict[Order, Candidate] = {}

@@ -194,6 +194,10 @@ class LoadModel:
             raise ShmError(f"level is {level}. Give a probability between 0 and 1, such as 0.9.")
         fit = self.parameters
         centre, process, estimation = self._moments(steps, smooth)
+        # Each fitted error parameter hides 1/freedom of the variance, and adds as much by its own
+        # error (Akaike's final prediction error).
+        fitted = sum(fit.order) + bool(fit.design.log_spreads)
+        estimation += process * 2 * fitted / max(fit.freedom - fitted, 1)
         # One window says nothing about scatter: its interval is NaN.
         half = stdtrit(fit.freedom, (1 + level) / 2) * np.sqrt(process + estimation)
         starts = self.grid.starts(len(centre))
