@@ -12,6 +12,7 @@ from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
 from shm.signals.screening import noise_level
+from shm.signals.statistics import extremes
 from shm.store.catalogue import Channel
 from shm.store.raw import Store
 from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked
@@ -43,13 +44,10 @@ def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour 
     raw, screened, traffic = (
         runs_between(runs, *span) for runs in (signal.raw, signal.screened, signal.traffic)
     )
-    stored = [_valid(run) for run in raw]
+    minutes = np.full((len(MINUTE_COLUMNS), 60), np.nan, np.float32)
+    stored, kept = _envelope(raw, number, minutes[:2]), _envelope(traffic, number, minutes[3:])
     if not any(stored):
         return None
-    faults = list(_masked(signal, *span, gate))
-    kept = [_valid(run) for run in screened] if faults else stored
-    minutes = np.empty((len(MINUTE_COLUMNS), 60), np.float32)
-    minutes[:2], minutes[3:] = _envelope(raw, number), _envelope(traffic, number)
     minutes[2] = np.fmax.reduce([level.levels_from(number * 60, 60) for level in signal.baselines])
     filled = [run for run, count in zip(raw, stored, strict=True) if count]
     edges = [span[0], *(time for time in signal.zeros_ns if span[0] <= time < span[1]), span[1]]
@@ -64,13 +62,9 @@ def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour 
         end_ns=filled[-1].trimmed().end_ns,
         minutes=minutes,
         counts=Counts(_count([traffic], gate), _count(eras, gate)) if is_strain else None,
-        faults=faults,
-        events=list(_events(traffic, number, minutes[4] - minutes[3])) if is_strain else [],
+        faults=list(_masked(signal, *span, gate)),
+        events=list(_events(traffic, number, minutes[3:])) if is_strain else [],
     )
-
-
-def _valid(run: Run) -> int:
-    return len(run.values) - int(np.count_nonzero(np.isnan(run.values)))
 
 
 def _count(eras: Sequence[Sequence[Run]], gate: float) -> Count:
@@ -84,23 +78,24 @@ def _count(eras: Sequence[Sequence[Run]], gate: float) -> Count:
     return Count(Cycles.join(closed), np.concatenate(residues[:-1]))
 
 
-def _envelope(runs: Sequence[Run], hour: int) -> NDArray[np.float32]:
-    """The least and the greatest value of each minute of the hour."""
-    envelope = np.full((2, 60), np.nan, np.float32)
+def _envelope(runs: Sequence[Run], hour: int, envelope: NDArray[np.float32]) -> list[int]:
+    """Fill in each minute's least and greatest value, and give each run's number of values."""
+    counts = []
     for run in runs:
         minute, edges, _ = run.minutes()
-        used = np.flatnonzero(np.diff(edges))
-        at = used + minute - hour * 60
-        for row, extreme in zip(envelope, (np.fmin, np.fmax), strict=True):
-            row[at] = extreme(row[at], extreme.reduceat(run.values, edges[used]))
-    return envelope
+        lows, highs, found = extremes(run.values, edges)
+        low, high = envelope[:, minute - hour * 60 :][:, : len(found)]
+        np.fmin(low, lows, out=low)
+        np.fmax(high, highs, out=high)
+        counts.append(int(found.sum()))
+    return counts
 
 
 def _masked(signal: Separated, start_ns: int, end_ns: int, gate: float) -> Iterator[Masked]:
     for run, fault in signal.faults:
         first, last = run.offset_at(start_ns), run.offset_at(end_ns)
         start, stop = max(fault.start, first), min(fault.stop, last)
-        samples = _valid(run.part(start, stop)) if start < stop else 0
+        samples = int(np.count_nonzero(~np.isnan(run.values[start:stop])))
         if samples or (fault.reason == "step" and first <= fault.start < last):
             # The samples on either side give the levels from which the fault would have counted.
             before = run.values[:start][::-1][: round(120 * run.rate) + 1]
@@ -110,18 +105,17 @@ def _masked(signal: Separated, start_ns: int, end_ns: int, gate: float) -> Itera
             yield Masked(next(span), next(span), fault.reason, samples, cycles)
 
 
-def _events(traffic: Sequence[Run], hour: int, ranges: NDArray[np.float32]) -> Iterator[Event]:
+def _events(traffic: Sequence[Run], hour: int, envelope: NDArray[np.float32]) -> Iterator[Event]:
     """The minutes with the largest ranges, no two of them neighbours."""
-    ranges = np.nan_to_num(ranges)
+    ranges = np.fmax(envelope[1] - envelope[0], 0)
     for _ in range(_EVENTS_AN_HOUR):
         minute = int(ranges.argmax())
         if ranges[minute] < EXACT_FROM_MICROSTRAIN:
             return
         start_ns = (hour * 60 + minute) * MINUTE_NS
-        peaks = []
+        peak, peaks = max(envelope[:, minute], key=abs), []
         for run in runs_between(traffic, start_ns, start_ns + MINUTE_NS):
-            sizes = np.fmax(np.abs(run.values), 0)
-            at = int(sizes.argmax())
-            peaks.append((sizes[at], time_of(run.first + at, run.rate)))
-        yield Event(max(peaks)[1], float(ranges[minute]))
+            at = np.flatnonzero(run.values == peak)[:1].tolist()
+            peaks += [time_of(run.first + offset, run.rate) for offset in at]
+        yield Event(peaks[0], float(ranges[minute]))
         ranges[max(minute - 1, 0) : minute + 2] = 0

@@ -14,7 +14,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from shm.grid import MINUTE_NS, Run
-from shm.signals.medians import medians
+from shm.signals.statistics import medians
 
 REACH_MINUTES = 7
 LOOK_AHEAD_NS = (REACH_MINUTES + 2) * MINUTE_NS

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,17 +39,10 @@ class Cycles:
         average range and mean. Σ n·r^m is then low by at most m(m−1)/8 · bins_per_octave⁻²:
         0.055% for 128 bins at slope 9.
         """
-        small = self.ranges < exact_from
-        if not small.any():
-            return self
-        ranges, counts = self.ranges[small], self.counts[small]
+        from shm.signals.pooling import pool
+
         # The exponent and leading bits of a float are such a bin's number.
-        bins = ranges.view(np.int64) >> (53 - bins_per_octave.bit_length())
-        bins -= bins.min()
-        count: NDArray[Any] = np.bincount(bins, counts)
-        used = np.flatnonzero(count)
-        range_sums = np.bincount(bins, counts * ranges)[used]
-        mean_sums = np.bincount(bins, counts * self.means[small])[used]
-        rows = Cycles(range_sums / count[used], mean_sums / count[used], count[used])
-        large = Cycles(self.ranges[~small], self.means[~small], self.counts[~small])
-        return Cycles.join([rows, large])
+        shift = 53 - bins_per_octave.bit_length()
+        # One kind of array, so that the kernel is compiled once.
+        ranges, means, counts = (np.require(c, np.float64, ["C", "W"]) for c in vars(self).values())
+        return Cycles(*pool(ranges, means, counts, shift, float(exact_from)))

@@ -26,6 +26,8 @@ _SPIKE_SAMPLES = 3
 _NEAR_S = 2.0
 _LEAST_PLATEAU_S = 0.5
 _MOST_PLATEAU_EDGES = 12
+_LOAD, _SPIKE, _DROP_OUT, _IMPOSSIBLE = range(4)
+_SHAPES: tuple[Reason | None, ...] = None, "spike", "drop-out", "impossible"
 
 
 class _Jumps:
@@ -35,21 +37,10 @@ class _Jumps:
         self.values, self.rate_hz = values, rate_hz
         calm = max(round(0.1 * rate_hz), 8)
         found = np.array(_abrupt(values, least_jump, calm), np.int64).reshape(-1, 3)
-        self.opening, self.closing = (found[found[:, side] == 1, 0] for side in (1, 2))
+        self.opening, self.closing = (found[found[:, side] == 1, 0].copy() for side in (1, 2))
 
     def samples(self, seconds: float) -> int:
         return max(round(seconds * self.rate_hz), 1)
-
-    def excursion(self, start: int) -> tuple[int, float] | None:
-        """Where the signal first jumps back to the level it left, and how far it went."""
-        level = float(self.values[start - 1])
-        low, high = np.searchsorted(self.closing, [start + 1, start + self.samples(LONGEST_S)])
-        size, seen = 0.0, start
-        for stop in self.closing[low:high].tolist():
-            size, seen = max(size, float(np.abs(self.values[seen:stop] - level).max())), stop
-            if abs(self.values[stop] - level) <= size / 2:
-                return stop, size
-        return None
 
     def is_away(self, start: int, stop: int, size: float) -> bool:
         """Whether an excursion leaves the prevailing level, and is not a return to it."""
@@ -63,13 +54,13 @@ def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) 
     """`values` has no gaps. Jumps below `least_jump` are let be."""
     jumps = _Jumps(values, rate_hz, least_jump)
     shaped: list[tuple[Fault, float]] = []
-    done = 0
+    done, longest, plateau = 0, jumps.samples(LONGEST_S), jumps.samples(_LEAST_PLATEAU_S)
     for start in jumps.opening.tolist():
         if start <= done:
             continue
-        found = jumps.excursion(start)
-        if found and (reason := _shape(jumps, start, *found)) and jumps.is_away(start, *found):
-            shaped.append((Fault(reason, start, found[0]), found[1]))
+        stop, size, shape = _excursion(values, start, jumps.closing, longest, plateau)
+        if (reason := _SHAPES[shape]) and jumps.is_away(start, stop, size):
+            shaped.append((Fault(reason, start, stop), size))
         elif step := _step(jumps, start):
             shaped.append(step)
         else:
@@ -80,30 +71,55 @@ def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) 
     yield from _garbage(jumps, [fault for fault, _ in shaped])
 
 
-def _shape(jumps: _Jumps, start: int, stop: int, size: float) -> Reason | None:
-    """What an excursion looks like, or None if a load could have made it."""
-    around = jumps.values[start - 1 : stop + 1].astype(float)
-    inner, steps = around[1:-1] - around[0], np.diff(around)
-    edge = min(np.abs(steps[:3]).max(), np.abs(steps[-3:]).max())
-    if edge < size / 10:
-        return None
-    if np.abs(steps).max() >= IMPOSSIBLE_JUMP_MICROSTRAIN:
-        return "spike" if len(inner) == 1 else "impossible"
-    if len(inner) <= _SPIKE_SAMPLES:
-        return "spike"
-    stays_away = np.abs(inner).min() >= size / 4
-    unrest = np.median(np.abs(steps[1:-1])) / min(abs(steps[0]), abs(steps[-1]))
-    if stays_away and unrest <= 0.1 and len(inner) >= min(jumps.samples(_LEAST_PLATEAU_S), 25):
-        return "drop-out"
-    if stays_away and unrest <= 0.02:
-        return "spike"
-    centred = inner - inner.mean()
-    is_white = centred[1:] @ centred[:-1] < 0.4 * (centred @ centred)
-    both_ways = min(inner.max(), -inner.min()) >= size / 2
-    is_long = len(inner) >= jumps.samples(_LEAST_PLATEAU_S)
-    if is_white and (both_ways or (stays_away and is_long)):
-        return "impossible"
-    return None
+@njit(cache=True, nogil=True)
+def _excursion(
+    values: NDArray[np.float32], start: int, closing: NDArray[np.int64], longest: int, plateau: int
+) -> tuple[int, float, int]:
+    """Where the signal first jumps back to the level it left, how far it went, and its shape."""
+    level, size, seen = values[start - 1], 0.0, start
+    for stop in closing[np.searchsorted(closing, start + 1) :]:
+        if stop >= start + longest:
+            break
+        for at in range(seen, stop):
+            size = max(size, abs(values[at] - level))
+        seen = stop
+        if abs(values[stop] - level) <= size / 2:
+            return stop, size, _shape(values[start - 1 : stop + 1], size, plateau)
+    return start, 0.0, _LOAD
+
+
+@njit(cache=True, nogil=True)
+def _shape(around: NDArray[np.float32], size: float, plateau: int) -> int:
+    """What an excursion looks like, given with the sound sample on either side."""
+    length, level = len(around) - 2, np.float64(around[0])
+    edge = min(abs(around[1] - around[0]), abs(around[-1] - around[-2]))
+    first, last, largest, still, very_still = 0.0, 0.0, 0.0, 0, 0
+    low, high, nearest, total, squares, products = 0.0, 0.0, size, 0.0, 0.0, 0.0
+    for at in range(1, length + 2):
+        step, away = abs(around[at] - around[at - 1]), around[at] - level
+        largest = max(largest, step)
+        first, last = max(first, step * (at <= 3)), max(last, step * (at >= length - 1))
+        if at <= length:
+            low, high, nearest = min(low, away), max(high, away), min(nearest, abs(away))
+            total, squares = total + away, squares + away**2
+            products += away * (around[at - 1] - level)
+            still, very_still = still + (step <= edge / 10), very_still + (step <= edge / 50)
+    if min(first, last) < size / 10:
+        return _LOAD
+    if largest >= IMPOSSIBLE_JUMP_MICROSTRAIN:
+        return _SPIKE if length == 1 else _IMPOSSIBLE
+    if length <= _SPIKE_SAMPLES:
+        return _SPIKE
+    stays_away = nearest >= size / 4
+    if stays_away and 2 * still >= length and length >= min(plateau, 25):
+        return _DROP_OUT
+    if stays_away and 2 * very_still >= length:
+        return _SPIKE
+    # Neighbouring samples of a load are alike, and those of garbage are not.
+    mean = total / length
+    is_white = products - (length - 1) * mean**2 < 0.4 * (squares - length * mean**2)
+    both_ways = min(high, -low) >= size / 2
+    return _IMPOSSIBLE if is_white and (both_ways or (stays_away and length >= plateau)) else _LOAD
 
 
 def _step(jumps: _Jumps, start: int) -> tuple[Fault, float] | None:

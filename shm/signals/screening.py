@@ -9,6 +9,7 @@ from shm.grid import SECOND_NS, stretches
 from shm.signals.faults import Fault
 from shm.signals.flat_faults import DEAD_S, flat_faults
 from shm.signals.jump_faults import jump_faults
+from shm.signals.statistics import extremes
 
 LOOK_AHEAD_NS = (DEAD_S + 60) * SECOND_NS
 """Whether a sample is a fault depends on nothing further away than this."""
@@ -21,17 +22,25 @@ _LEAST_RATE_FOR_SHAPES_HZ = 5
 _LONGEST_BRIDGED_GAP_S = 120
 _PASSES = 3
 
+_Finder = Callable[[NDArray[np.float32], float, float], Iterable[Fault]]
+
 
 def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
     """The faults of a strain signal in µε, NaN in gaps, in order of time. They do not overlap."""
-    faults = []
-    low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+    faults: list[Fault] = []
+    (low,), (high,), (count,) = extremes(values, np.array([0, len(values)]))
     if max(-low, high) > _BEYOND_ANY_GAUGE_MICROSTRAIN:
         beyond = stretches(np.abs(values) > _BEYOND_ANY_GAUGE_MICROSTRAIN)
         faults = [Fault("impossible", start, stop) for start, stop in beyond]
-    faults += _across_gaps(flat_faults, without(values, faults), rate_hz)
+
+    def search(find: _Finder) -> list[Fault]:
+        if faults or count < len(values):
+            return _across_gaps(find, without(values, faults), rate_hz)
+        return list(find(values, rate_hz, LEAST_JUMP_MICROSTRAIN))
+
+    faults += search(flat_faults)
     for _ in range(_PASSES if rate_hz >= _LEAST_RATE_FOR_SHAPES_HZ else 0):
-        found = _across_gaps(jump_faults, without(values, faults), rate_hz)
+        found = search(jump_faults)
         steps = {fault.stop for fault in faults if fault.reason == "step"}
         found = [fault for fault in found if fault.reason != "step" or fault.stop not in steps]
         faults += found
@@ -55,22 +64,15 @@ def noise_level(values: NDArray[np.float32]) -> float:
 
     For normal noise of deviation σ, those steps average 0.728 σ. Vehicles make the others.
     """
-    stride = max(len(values) // 4000, 1)
+    stride = max(len(values) // 2000, 1)
     steps = np.abs(values[1::stride] - values[:-1:stride])
     steps = np.sort(steps[~np.isnan(steps)])
     return float(steps[: len(steps) * 3 // 4].mean()) / 0.728 if len(steps) >= 100 else np.nan
 
 
-def _across_gaps(
-    find: Callable[[NDArray[np.float32], float, float], Iterable[Fault]],
-    values: NDArray[np.float32],
-    rate_hz: float,
-) -> list[Fault]:
+def _across_gaps(find: _Finder, values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
     """Run `find` with short gaps closed up, and apart on either side of a long one."""
-    gaps = np.isnan(values)
-    if not gaps.any():
-        return list(find(values, rate_hz, LEAST_JUMP_MICROSTRAIN))
-    places = np.flatnonzero(~gaps)
+    places = np.flatnonzero(~np.isnan(values))
     longest = max(_LONGEST_BRIDGED_GAP_S * rate_hz, 2)
     faults = []
     for part in np.split(places, np.flatnonzero(np.diff(places) > longest) + 1):

@@ -7,19 +7,21 @@ from hypothesis import strategies as st
 
 from shm.grid import Run
 from shm.signals.baseline import fit_baseline
-from shm.signals.medians import medians
+from shm.signals.statistics import extremes, medians
 
 any_value = st.floats(width=32, allow_infinity=False) | st.integers(-3, 3)
 
 
 @settings(max_examples=300)
 @given(st.lists(any_value, min_size=1, max_size=60))
-def test_medians_equal_numpy(values):
+def test_medians_and_extremes_equal_numpy(values):
     values = np.array(values, np.float32)
     (found,), (count,) = medians(values, np.array([0, len(values)]))
     valid = values[~np.isnan(values)].astype(float)
     assert count == len(valid)
     np.testing.assert_equal(found + 0, np.median(valid) + 0 if count else np.nan)
+    expected = (valid.min(), valid.max(), count) if count else (np.nan, np.nan, 0)
+    np.testing.assert_array_equal(np.ravel(extremes(values, np.array([0, len(values)]))), expected)
 
 
 @pytest.mark.parametrize("step", [1e-6, 0.125])

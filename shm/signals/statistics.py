@@ -1,7 +1,7 @@
-"""Exact medians of many short stretches, by counting instead of sorting.
+"""Exact medians and extremes of many stretches of a signal, on vector instructions.
 
-A pass that counts the values under a pivot runs on vector instructions, and a secant search needs
-few of them. Floats are compared as integers of the same order, for which minima vectorise too.
+Floats are compared as integers of the same order, for which minima vectorise in spite of NaN.
+A median is found by counting the values under a pivot; a secant search needs few such passes.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 _MISSING = np.int32(2**31 - 1)
 _LOWEST = np.int32(-(2**31))
 _SECANT_STEPS = 10
+_TILE = 4096
 
 
 @njit(cache=True, nogil=True)
@@ -27,6 +28,28 @@ def medians(
         if counts[at]:
             found[at] = _median(keys, counts[at], low, high, cell)
     return found, counts
+
+
+@njit(cache=True, nogil=True)
+def extremes(
+    values: NDArray[np.float32], edges: NDArray[np.int64]
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.int64]]:
+    """The least and the greatest of each stretch, NaN if it is empty, and its number of values."""
+    size, bits = len(edges) - 1, values.view(np.int32)
+    lows, highs, counts = (
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size, np.int64),
+    )
+    work = np.empty(min(len(values), _TILE), np.int32)
+    for at in range(size):
+        counts[at], low, high = 0, _MISSING, _LOWEST
+        for start in range(edges[at], edges[at + 1], _TILE):
+            count, least, most = _to_keys(bits[start : min(start + _TILE, edges[at + 1])], work)
+            counts[at], low, high = counts[at] + count, min(low, least), max(high, most)
+        # The keys of an empty stretch are the bits of NaN.
+        lows[at], highs[at] = _flip(low), _flip(high)
+    return lows.view(np.float32), highs.view(np.float32), counts
 
 
 @njit(cache=True, nogil=True, inline="always")
