@@ -8,6 +8,8 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m compileall -q shm ingest dashboards
+	$(BIN)/python -m shm.pipeline.warm_up
 	touch $@
 
 demo: setup

@@ -20,7 +20,7 @@ from shm.store.catalogue import BlockKey
 from shm.store.database import FORMAT_VERSION, StoreError
 from shm.store.files import write_whole
 
-_LEVEL = 3
+_LEVEL = 5
 
 # Dask brings the threads.
 blosc.use_threads = False
@@ -28,7 +28,7 @@ blosc.use_threads = False
 
 def encode(values: NDArray[np.float32]) -> tuple[bytes, int]:
     """A chunk's bytes, and the checksum that ends them."""
-    packed = blosc.compress(values, b"zstd", _LEVEL, blosc.BITSHUFFLE)
+    packed = blosc.compress(values, b"lz4", _LEVEL, blosc.BITSHUFFLE)
     checksum = google_crc32c.value(packed)
     return packed + checksum.to_bytes(4, "little"), checksum
 
@@ -120,7 +120,7 @@ def _group(attributes: dict[str, Any]) -> dict[str, Any]:
 def _array(channels: int, blocks: int, rate: Fraction) -> dict[str, Any]:
     size = block_samples(rate)
     packing = {
-        "cname": "zstd",
+        "cname": "lz4",
         "clevel": _LEVEL,
         "shuffle": "bitshuffle",
         "typesize": 4,

@@ -1,0 +1,33 @@
+"""Compile the Numba kernels now, so that the first real command does not wait for them.
+
+`make setup` runs this as `python -m shm.pipeline.warm_up`. It analyses a small simulated site.
+"""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from shm.loads.model import fit_load_model
+from shm.pipeline.simulated import records, simulated_site, store_records
+from shm.pipeline.update import update_site
+from shm.simulation.viaduct import Viaduct
+
+
+def main() -> None:
+    start, viaduct = datetime(2026, 6, 2, 10, tzinfo=UTC), Viaduct(rate_hz=20)
+    with TemporaryDirectory() as folder:
+        site = simulated_site(Path(folder), viaduct)
+        store_records(site, records(viaduct, start, start + timedelta(hours=2)))
+        update_site(site)
+    values = np.random.default_rng(0).lognormal(size=56)
+    values[20] = np.nan
+    model = fit_load_model(pd.Series(values, pd.date_range("2026-01-01", periods=56, freq="12h")))
+    model.fill()
+    model.simulate_gaps(2)
+
+
+if __name__ == "__main__":
+    main()
