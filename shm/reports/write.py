@@ -1,6 +1,6 @@
 """Writing a site's report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from shm import __version__
@@ -37,9 +37,14 @@ def write_report(
     """
     chosen = None if period is None else parse_period(period, site.config.zone)
     out = out or site.path / "reports" / (f"report-{chosen.name}.html" if chosen else "report.html")
+    return write_document(lambda: build_document(gather(site, chosen, notes)), out)
+
+
+def write_document(build: Callable[[], Document], out: Path) -> Path:
+    """The name is checked before the document is built, which takes a while."""
     if out.suffix.lower() not in _RENDERERS:
         raise ShmError(f"{out}: unknown kind of report. End its name with .html or .pdf.")
-    content = _RENDERERS[out.suffix.lower()](build_document(gather(site, chosen, notes)))
+    content = _RENDERERS[out.suffix.lower()](build())
     try:
         write_whole(out, content)
     except OSError as error:

@@ -23,7 +23,7 @@ def add_correction(site: Site, channel: str, kind: str, entry: dict[str, Any]) -
     entries = own.setdefault(kind, tomlkit.array() if inline else tomlkit.aot())
     entries.append({key: value for key, value in entry.items() if value != ""})
     text = tomlkit.dumps(document)
-    check_settings(tomlkit.parse(text).unwrap(), SiteConfig, "The correction")
+    check_settings(tomlkit.parse(text).unwrap(), SiteConfig, "The correction", site.path)
     if kind == "exclude":
         _refuse_if_restored(site, channel, entry["start"], entry["end"])
     write_whole(path, text.encode())

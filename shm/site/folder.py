@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from shm.errors import ShmError
 from shm.site.config import SiteConfig
+from shm.site.fits import expand_curve
 from shm.site.template import site_toml
 from shm.site.toml import check_settings, read_settings
 from shm.store.files import write_whole
@@ -70,6 +71,9 @@ def create_site(path: Path, *, more_toml: str = "", **settings: Any) -> Site:
     if (path / "site.toml").exists():
         raise ShmError(f"{path} is a site already. Edit its site.toml, or choose another folder.")
     given = {key: value for key, value in settings.items() if value is not None}
+    if "curve" in given:
+        # A fit named on the command line counts from here, not from the new folder.
+        given["curve"] = expand_curve(given["curve"], Path())
     text = site_toml({"name": path.resolve().name} | given) + more_toml
     try:
         table = tomllib.loads(text)

@@ -30,12 +30,15 @@ def read_settings(path: Path, model: type[Model]) -> Model:
         raise ShmError(
             f"{path}: {error}. Text goes in quotes, and a number takes a decimal point."
         ) from None
-    return check_settings(table, model, str(path))
+    return check_settings(table, model, str(path), path.parent)
 
 
-def check_settings(table: dict[str, Any], model: type[Model], place: str) -> Model:
+def check_settings(
+    table: dict[str, Any], model: type[Model], place: str, folder: Path | None = None
+) -> Model:
+    """Files that the settings name count from `folder`."""
     try:
-        return model.model_validate(table)
+        return model.model_validate(table, context=folder)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))

@@ -1,0 +1,156 @@
+"""`shm fit-sn`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from shm.cli.output import JsonFlag, print_json, print_table, print_warnings
+from shm.errors import ShmError
+
+if TYPE_CHECKING:
+    from shm.fatigue.fitting import SNFit
+    from shm.fatigue.series import Series
+
+
+class Method(StrEnum):
+    MLE = "mle"
+    BOOTSTRAP = "bootstrap"
+    PARAMETRIC_BOOTSTRAP = "parametric-bootstrap"
+    BAYES = "bayes"
+
+
+def fit_sn(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The tests, as CSV or xlsx.")],
+    slope: Annotated[
+        float | None, typer.Option(metavar="M", help="Fix the slope; it is fitted otherwise.")
+    ] = None,
+    method: Annotated[Method, typer.Option(help="How the uncertainty is found.")] = Method.MLE,
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MEAN,STD", help="A normal prior on log_k, slope or sigma."),
+    ] = None,
+    curve: Annotated[
+        str | None, typer.Option(metavar="ID", help="A code's curve to set beside the fit.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the fit, for use as curve fit:FILE.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=HEADING",
+            help="Name a column: range, amplitude, max, min, ratio, cycles, runout or failure.",
+        ),
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, typer.Option(help="The decimal mark, if the file leaves it open.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For the sampling.")] = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit an S-N curve to fatigue tests, with run-outs."""
+    from hashlib import sha256
+
+    from shm.fatigue.fit_summary import summarise
+    from shm.fatigue.library import parse_curve
+    from shm.fatigue.series import Series
+    from shm.site.fits import expand_curve, save_fit
+    from shm.tables.sheets import MAX_BYTES
+    from shm.tables.specimens import read_specimens
+
+    priors = _priors(prior or [], method)
+    code = parse_curve(expand_curve(curve, Path())) if curve else None
+    places = [path.resolve() for path in (file, save, report) if path]
+    if len(set(places)) < len(places):
+        raise ShmError("The table, --save and --report must be different files. Rename one.")
+    with file.open("rb") as stream:
+        content = stream.read(MAX_BYTES + 1)
+    table = read_specimens(content, str(file), _pairs(column or [], "--column"), decimal)
+    try:
+        fit = _fit(
+            Series(table.ranges_mpa, table.cycles, table.runout), method, slope, priors, seed
+        )
+    except ShmError as error:
+        raise ShmError(f"{file}: {error}") from None
+    summary = summarise(fit, code)
+    summary["warnings"][:0] = table.notes
+    if method != Method.MLE:
+        summary["seed"] = seed
+    if method == Method.BAYES:
+        summary["priors"] = {name: {"mean": m, "std": s} for name, (m, s) in priors.items()}
+    name = file.name.encode(errors="replace").decode()
+    source = {"file": name, "sha256": sha256(content).hexdigest()}
+    done = []
+    if report:
+        from shm.reports.sn_fit import fit_document
+        from shm.reports.write import write_document
+
+        write_document(lambda: fit_document(fit, summary, code, source), report)
+        done.append(f"The report is in {report}.")
+    if save:
+        save_fit(save, summary, source)
+        suffix = "" if fit.slope_fixed else ",range=MPA"
+        done.append(f'Saved. In a site\'s folder, name it as curve = "fit:{save.name}{suffix}".')
+    if as_json:
+        print_json(summary)
+    else:
+        _print(summary)
+    print_warnings(done)
+
+
+def _pairs(texts: list[str], flag: str) -> dict[str, str]:
+    pairs = {key.strip(): value.strip() for key, _, value in (t.partition("=") for t in texts)}
+    if len(pairs) < len(texts) or not all(pairs.values()):
+        raise typer.BadParameter("write NAME=VALUE, and each name once.", param_hint=flag)
+    return pairs
+
+
+def _priors(texts: list[str], method: Method) -> dict[str, tuple[float, float]]:
+    if texts and method != Method.BAYES:
+        raise typer.BadParameter("a prior needs --method bayes.", param_hint="--prior")
+    priors = {}
+    for name, text in _pairs(texts, "--prior").items():
+        try:
+            mean, std = map(float, text.split(","))
+        except ValueError:
+            advice = "give a mean and a deviation, like sigma=0.2,0.05."
+            raise typer.BadParameter(advice, param_hint="--prior") from None
+        priors[name] = mean, std
+    return priors
+
+
+def _fit(
+    series: "Series",
+    method: Method,
+    slope: float | None,
+    priors: dict[str, tuple[float, float]],
+    seed: int,
+) -> "SNFit":
+    from shm.fatigue.bootstrap import fit_parametric_bootstrap, fit_residual_bootstrap
+    from shm.fatigue.fitting import fit_likelihood
+
+    if method == Method.BAYES:
+        from shm.fatigue.bayes import fit_bayes
+
+        return fit_bayes(series, slope, priors, seed)
+    if method == Method.BOOTSTRAP:
+        return fit_residual_bootstrap(series, slope, seed)
+    if method == Method.PARAMETRIC_BOOTSTRAP:
+        return fit_parametric_bootstrap(series, slope, seed)
+    return fit_likelihood(series, slope)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    from shm.reports import sn_wording as wording
+
+    print(wording.headline(summary))
+    for rows in (wording.parameters(summary), wording.curves(summary), wording.lives(summary)):
+        print()
+        print_table(list(rows[0]), [list(row.values()) for row in rows])
+    print("", *wording.checks(summary), sep="\n")
+    print_warnings(summary["warnings"])
