@@ -3,6 +3,14 @@
 import sys
 from pathlib import Path
 
+from dashboards.access import current_user
+from dashboards.account import show_account, show_sign_in
 from dashboards.navigation import show
+from dashboards.sign_in import sign_in_in_force
 
-show([Path(folder) for folder in sys.argv[1:]])
+user = current_user()
+if user.role == "none":
+    show_sign_in(user)
+else:
+    show([Path(folder) for folder in sys.argv[1:]])
+    show_account(user, sign_in_in_force())

@@ -1,7 +1,8 @@
-"""Running Streamlit in this process, for this machine alone."""
+"""Running Streamlit in this process, behind the gate."""
 
 import errno
 import os
+import signal
 import socket
 import sys
 import threading
@@ -10,13 +11,22 @@ import webbrowser
 from collections.abc import Sequence
 from pathlib import Path
 
+import streamlit as st
+import uvicorn
+from streamlit.web import bootstrap
+
+from dashboards.gate import Gate
+from dashboards.sign_in import Oidc, is_loopback, read_sign_in
 from shm.errors import ShmError
 
-_HOST = "127.0.0.1"
 # Given as flags, these outrank any Streamlit settings that the user has for other apps.
 _OPTIONS = {
-    "server.address": _HOST,
-    "server.allowedHosts": [_HOST, "localhost"],
+    "server.allowedHosts": [],  # the gate checks hosts and origins, on every route
+    "server.enableAgentApi": False,
+    "server.enableStaticServing": False,
+    "server.enableCORS": True,
+    "server.enableXsrfProtection": True,
+    "secrets.files": [],
     "server.baseUrlPath": "",
     "server.headless": True,
     "server.showEmailPrompt": False,
@@ -35,33 +45,52 @@ _OPTIONS = {
 }
 
 
-def serve(folders: Sequence[Path], port: int) -> None:
+def serve(folders: Sequence[Path], host: str, port: int) -> None:
     """Until SIGINT or SIGTERM."""
-    _check_port(port)
-    from streamlit.web import bootstrap
+    sign_in = read_sign_in()
+    if not sign_in and not is_loopback(host):
+        raise ShmError(
+            f"--host '{host}' would open the dashboard to other machines without sign-in. "
+            "Set SHM_SIGN_IN to oidc or proxy (see docs/access.md), or leave out --host."
+        )
+    with _listen(host, port) as listener:
+        script = Path(__file__).with_name("app.py")
+        sys.argv = [str(script), *map(str, folders)]
+        bootstrap.load_config_options(_OPTIONS | {"server.address": host, "server.port": port})
+        secrets = sign_in.streamlit_secrets() if isinstance(sign_in, Oidc) else None
+        # The cookies of a user with many groups pass the default of 8 KiB, and leave a blank page.
+        os.environ.setdefault("WEBSOCKETS_MAX_LINE_LENGTH", "65536")
+        config = uvicorn.Config(
+            Gate(st.App(script, secrets=secrets), sign_in),
+            log_level="warning",
+            access_log=False,  # addresses hold sign-in codes
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=3,
+        )
+        server = uvicorn.Server(config)
+        # Uvicorn raises the signal again once it has stopped, which would end us with an error.
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
+        local = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        address = sign_in.origin if sign_in else local
+        threading.Thread(target=_announce, args=(server, address), daemon=True).start()
+        server.run([listener])
 
-    options = _OPTIONS | {"server.port": port}
-    bootstrap.load_config_options(options)
-    threading.Thread(target=_announce, args=(port,), daemon=True).start()
-    script = Path(__file__).with_name("app.py")
-    bootstrap.run(str(script), False, [str(folder) for folder in folders], options)
 
-
-def _check_port(port: int) -> None:
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        socket.create_server((_HOST, port)).close()
+        return socket.create_server((host, port), family=family)
     except OSError as error:
+        if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+            raise ShmError(f"'{host}' is no address of this machine. Check --host.") from None
         cause = "is in use" if error.errno == errno.EADDRINUSE else "may not be opened by this user"
         raise ShmError(f"Port {port} {cause}. Choose another with --port.") from None
 
 
-def _announce(port: int) -> None:
-    while True:
-        time.sleep(0.2)
-        with socket.socket() as probe:
-            if probe.connect_ex((_HOST, port)) == 0:
-                break
-    address = f"http://{_HOST}:{port}"
+def _announce(server: uvicorn.Server, address: str) -> None:
+    while not server.started:
+        time.sleep(0.05)
     print(f"Dashboard: {address} (Ctrl+C stops it)", flush=True)
     if sys.stdout.isatty() and _has_display():
         webbrowser.open(address)
