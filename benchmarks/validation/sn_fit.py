@@ -20,6 +20,8 @@ this package. Our posteriors carry a Monte Carlo error in their last digit.
 alone. Its deviations resemble the posterior that takes the printed likelihood fit as its prior, \
 which counts each test twice and is shown only for that comparison. None of these fits gives \
 σ = 0.21.
+- **The paper judges the failures' residuals random by eye.** In its table's order, an exact runs \
+test disagrees (p = 0.005 at slope 5), so `--method bootstrap` on those 27 tests gives a warning.
 - **The paper calls log K = 18.77 a 5% quantile, but it is the mean.** The 5% curve is in the last \
 column. It is still above EN 1992-1-1's 17.054, by a factor of about 11 in life instead of 52.
 """

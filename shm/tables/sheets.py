@@ -10,8 +10,7 @@ from itertools import islice
 from typing import Any
 
 from shm.errors import ShmError
-from shm.tables.cells import DELIMITERS, SPACES, split
-from shm.tables.header import join_wrapped_names
+from shm.tables.cells import DELIMITERS, SPACES, kind_of_cell, split
 from shm.tables.text import read_blocks
 
 MAX_BYTES = 16 << 20
@@ -47,11 +46,28 @@ def readings(content: bytes, name: str) -> Iterator[Sheet]:
     if len(lines) > MAX_ROWS:
         raise _too_large(name)
     for delimiter in DELIMITERS:
-        rows = [_cells(line, delimiter) for line in join_wrapped_names(lines, delimiter)]
+        rows = [_cells(line, delimiter) for line in _join_wrapped(lines, delimiter)]
         yield Sheet(name, {at: row for at, row in enumerate(rows, 1) if any(row)}, delimiter)
     # In aligned text, names and numbers may hold single spaces.
     aligned = {at: re.split(r"\s{2,}", line.strip()) for at, line in enumerate(lines, 1)}
     yield Sheet(name, {at: row for at, row in aligned.items() if any(row)}, SPACES)
+
+
+def _join_wrapped(lines: list[str], delimiter: str) -> list[str]:
+    """Joins a row whose quoted cells hold line breaks. A stray quote swallows no row of numbers."""
+    lines = list(lines)
+    for start, joined in enumerate(lines):
+        if split(joined, delimiter) is not None:
+            continue
+        for end in range(start + 1, min(start + 30, len(lines))):
+            inside = split(lines[end].partition('"')[0], delimiter) or []
+            if sum(kind_of_cell(cell) == "number" for cell in inside) > 1:
+                break
+            joined += " " + lines[end]
+            if split(joined, delimiter) is not None:
+                lines[start : end + 1] = [joined, *[""] * (end - start)]
+                break
+    return lines
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -30,6 +30,8 @@ EXPECTED = pytest.approx([337, 396, 7_875_000, 347_000, 1, 0], rel=1e-4)
         "Stress range,Cycles (x1000),Run out\n337,7875,x\n396,347,",
         "Stress range,Cycles (thousands),Run out\n337,7875,x\n396,347",
         "S,N,Comment\n337,7.875e6,RunOut\n396,3.47E+05,near the grip",
+        '"Stress\nrange",N,Comment\n337,7875000,"stopped,\nno crack"\n396,347000,"a\nb"',
+        'S,N,Comment\n337,7875000,"run-out\n396,347000,bar 5/8"',
         "S,N\n337,>7875000\n396,347000",
         "S;N;Status (1 = failure, 0 = run-out)\n337;7'875'000;0\n396;347'000;1",
         "S;N;Runout (0=failure)\n337;7875000;1\n396;347000;0",
