@@ -2,7 +2,20 @@
 
 import typer
 
-from shm.cli import corrections, curves, export, report, simulate, sites, status, upkeep
+from shm.cli import (
+    alarms,
+    corrections,
+    curves,
+    export,
+    fit_sn,
+    reliability,
+    report,
+    serve,
+    simulate,
+    sites,
+    status,
+    upkeep,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -11,12 +24,16 @@ def register(app: typer.Typer) -> None:
         sites.init,
         sites.update,
         status.status,
+        alarms.alarms,
+        serve.serve,
+        reliability.reliability,
         export.export,
         report.report,
         corrections.exclude,
         corrections.restore,
         corrections.calibrate,
         curves.curves,
+        fit_sn.fit_sn,
         simulate.simulate,
         upkeep.verify,
         upkeep.backup,

@@ -1,5 +1,6 @@
 """`shm curves`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,14 +16,16 @@ def curves(
 ) -> None:
     """List the S-N curves."""
     from shm.fatigue.library import CURVES, parse_curve
+    from shm.site.fits import expand_curve
 
-    chosen = [parse_curve(name) for name in ids] if ids else list(CURVES.values())
+    chosen = [parse_curve(expand_curve(name, Path())) for name in ids or CURVES]
     if as_json:
         keys = ("id", "title", "edition", "knee_mpa", "cutoff_mpa", "threshold_mpa")
         print_json(
             [
                 {key: getattr(curve, key) for key in keys}
                 | {"branches": [vars(branch) for branch in curve.branches]}
+                | {"deviations_below_mean": curve.deviations_below_mean}
                 for curve in chosen
             ]
         )
@@ -44,6 +47,7 @@ def curves(
     print_warnings(
         [
             "Check a curve against your own copy of its code and your national annex. "
-            "Give your own as, for example, basquin:m=5,logk=18.77."
+            "Give your own as, for example, basquin:m=5,logk=18.77 or, with a knee and a cut-off, "
+            "basquin:m=3,logk=11.855,m2=5,knee=5e6,cutoff=1e8,z=1.645."
         ]
     )

@@ -15,6 +15,7 @@ class What(StrEnum):
     WINDOWS = "windows"
     FORECAST = "forecast"
     RELIABILITY = "reliability"
+    HISTORY = "history"
     MASKED = "masked"
     EVENTS = "events"
     THERMAL = "thermal"

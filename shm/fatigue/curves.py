@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from shm.errors import ShmError
@@ -47,11 +48,13 @@ class SNCurve:
     id: str
     title: str
     edition: str
-    branches: tuple[Branch] | tuple[Branch, Branch]
+    branches: tuple[Branch, ...]
     cutoff_mpa: float | None = None
     threshold_mpa: float | None = None
     deviations_below_mean: float = 0.0
     scatter: FitScatter | None = None
+    log_margin: float = 0.0
+    """How far in log N a fit's 5% curve, which the code check uses, lies under this one."""
 
     @property
     def knee_mpa(self) -> float | None:
@@ -60,6 +63,16 @@ class SNCurve:
         if upper.slope == lower.slope:
             return None
         return 10 ** ((lower.log_k - upper.log_k) / (lower.slope - upper.slope))
+
+    def scaled(self, factor: float) -> SNCurve:
+        """The curve with all its stresses times a factor, such as that for size."""
+        shift = math.log10(factor)
+        return replace(
+            self,
+            branches=tuple(Branch(b.slope, b.log_k + b.slope * shift) for b in self.branches),
+            cutoff_mpa=self.cutoff_mpa and self.cutoff_mpa * factor,
+            threshold_mpa=self.threshold_mpa and self.threshold_mpa * factor,
+        )
 
     def cycles_to_failure(self, ranges_mpa: ArrayLike) -> NDArray[np.float64]:
         """N = K / Δσ^m on each range's branch; infinite at zero and under the cut-off."""

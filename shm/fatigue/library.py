@@ -127,6 +127,17 @@ def _dnv() -> Iterator[SNCurve]:
         )
 
 
+# The slope is 5, as in the paper's reliability study (table 3), not the 5.03 of its table 2.
+_PRESETS = (
+    SNCurve(
+        "rastayesh:bayes",
+        "Reinforcing bars, mean curve by the paper's Bayesian values (not reproduced)",
+        "Rastayesh et al. 2020, table 2",
+        (Branch(5, 18.72),),
+        scatter=FitScatter(0.21, log_k_std=0.05, sigma_std=0.04, correlation=0.03),
+    ),
+)
+
 CURVES: Mapping[str, SNCurve] = MappingProxyType(
     {
         curve.id: curve
@@ -135,6 +146,7 @@ CURVES: Mapping[str, SNCurve] = MappingProxyType(
             *(_eurocode_2(name, *row) for name, row in _EC2.items()),
             *_aashto(),
             *_dnv(),
+            *_PRESETS,
         )
     }
 )
@@ -211,6 +223,7 @@ _BASQUIN_LIMITS = {
     "logk_std": (0, 2),
     "sigma_std": (0, 1),
     "rho": (-1, 1),
+    "logk_5": (1, 150),
 }
 _BASQUIN_NEEDS = {
     "m2": "knee",
@@ -241,6 +254,7 @@ def _basquin(curve_id: str, text: str) -> SNCurve:
         threshold_mpa=(knee_mpa or cutoff_mpa) if cutoff_mpa else None,
         deviations_below_mean=values.get("z", 0.0),
         scatter=FitScatter(values["sigma"], *errors) if "sigma" in values else None,
+        log_margin=upper.log_k - values.get("logk_5", upper.log_k),
     )
 
 
@@ -248,6 +262,8 @@ def _basquin_fault(values: Mapping[str, float]) -> str | None:
     for name, other in _BASQUIN_NEEDS.items():
         if name in values and other not in values:
             return f"{name} needs {other} too"
+    if "logk_5" in values and (values["logk_5"] > values["logk"] or values.get("z")):
+        return "logk_5, of the 5% curve, must lie under the logk of a mean curve, which has no z"
     if values.get("m2", math.inf) < values["m"]:
         return "m2, the slope for ranges under the knee, must be at least m"
     if values.get("cutoff", math.inf) < values.get("knee", 0):

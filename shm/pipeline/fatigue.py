@@ -1,17 +1,23 @@
 """A detail's damage and reliability over its service life."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
+from shm.fatigue.code_check import at_zero_mean, with_compression_reduced
 from shm.fatigue.curves import SNCurve
-from shm.fatigue.library import parse_curve
 from shm.pipeline.forecasts import Forecast
 from shm.pipeline.projection import PARTS, Projection, project
+from shm.pipeline.resistance import detail_curve, detail_model
 from shm.pipeline.totals import Miner, Totals
-from shm.reliability.life import reliability_curve
-from shm.reliability.model import FatigueModel, default_model
+from shm.reliability.design_point import Problem
+from shm.reliability.life import Method, reliability_curve
+from shm.reliability.model import FatigueModel
+from shm.reliability.scatter import Floats
+from shm.signals.cycles import Cycles
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
 
@@ -20,8 +26,34 @@ _LEAST_YEARS_AHEAD = 10
 
 
 @dataclass(frozen=True)
+class Loading:
+    """The measured spectrum as the curve sees it, and how many times it is borne."""
+
+    ranges_mpa: Floats
+    counts: Floats
+    edges: pd.DatetimeIndex
+    """The opening, then each year's end."""
+    exposure: Floats
+    """By each of the `edges`."""
+    now: pd.Timestamp
+    """The record's end."""
+    exposure_now: float
+
+    def years_to(self, times: pd.DatetimeIndex) -> Floats:
+        """From `now`, in Julian years."""
+        seconds = times.as_unit("s").asi8 - self.now.timestamp()
+        return np.asarray(seconds / (365.25 * 86_400))
+
+    def ahead(self) -> tuple[Floats, Floats]:
+        """Years from now, starting at 0, and the exposure by then."""
+        years = self.years_to(self.edges)
+        later = np.maximum(self.exposure[years > 0], self.exposure_now)
+        return np.r_[0, years[years > 0]], np.r_[self.exposure_now, later]
+
+
+@dataclass(frozen=True)
 class Fatigue:
-    """Damage is Miner's sum on the curve as given, unfactored."""
+    """Damage is Miner's sum without partial factors. `curve` includes the size factor."""
 
     curve: SNCurve
     model: FatigueModel
@@ -34,12 +66,24 @@ class Fatigue:
     """The damage `before_monitoring`, `measured` and `filled_in`, up to the record's end."""
     life: pd.DataFrame
     """By year: the cumulative damage of each of `PARTS` and their sum `damage`, `beta_cumulative`,
-    `beta_annual` (given survival so far) and `converged`."""
+    `beta_annual` (given survival so far), `converged`, the probabilities `hazard` and `survival`
+    behind the two, and with a consequence cost the year's `risk`."""
     this_year: int
     """That of the record's end."""
     last_year: int
     """Of the service life."""
     year_below_target: int | None
+    loading: Loading
+    method: Method
+    cutoff_limited: bool
+    """Both as in `ReliabilityCurve`."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Failure by the end of the service life."""
+        loading, end = self.loading, self.last_year - int(self.life.index[0]) + 1
+        exposure = float(loading.exposure[end])
+        return Problem(self.curve, self.model, loading.ranges_mpa, loading.counts, exposure)
 
     @property
     def damage_per_year(self) -> float:
@@ -63,19 +107,39 @@ class Fatigue:
 
 
 def mpa_per_microstrain(detail: DetailSettings) -> float:
-    return detail.modulus_gpa * detail.stress_factor / 1000
+    return detail.modulus_gpa * detail.stress_factor * detail.stress_concentration / 1000
+
+
+def effective_ranges_mpa(
+    detail: DetailSettings, cycles: Cycles, slow: bool = False, ratio: float | Floats = 1.0
+) -> Floats:
+    """The ranges that enter the curve. `ratio` scales the cycles, but not the permanent stress.
+
+    The means of `slow` cycles are unknown, so each is taken to rise from the permanent stress.
+    """
+    scale = mpa_per_microstrain(detail) * ratio
+    ranges_mpa, rule = cycles.ranges * scale, detail.mean_stress
+    if rule is None:
+        return ranges_mpa
+    means_mpa = rule.permanent_mpa + (ranges_mpa / 2 if slow else cycles.means * scale)
+    if rule.method == "ec3":
+        return with_compression_reduced(ranges_mpa, means_mpa)
+    return at_zero_mean(ranges_mpa, means_mpa, rule.ultimate_mpa or np.inf, rule.method)
 
 
 def miner_for(curve_id: str, detail: DetailSettings) -> Miner:
-    curve, scale = parse_curve(curve_id), mpa_per_microstrain(detail)
-    return Miner([repr(curve), scale], lambda c: curve.damage(c.ranges * scale, c.counts))
+    curve = detail_curve(curve_id, detail)
+    return Miner(
+        [repr(curve), mpa_per_microstrain(detail), repr(detail.mean_stress)],
+        lambda cycles: curve.damage(effective_ranges_mpa(detail, cycles), cycles.counts),
+        lambda cycles: curve.damage(effective_ranges_mpa(detail, cycles, True), cycles.counts),
+    )
 
 
 def assess_detail(
     site: Site, name: str, curve_id: str, detail: DetailSettings, totals: Totals
 ) -> Fatigue:
-    curve = parse_curve(curve_id)
-    model = default_model(curve)
+    curve = detail_curve(curve_id, detail)
     basis = "slow" if detail.slow_cycles else "traffic"
     damage = {
         key: float(totals.damage[name][key].sum()) + rest
@@ -84,19 +148,33 @@ def assess_detail(
     projection = project(site, name, totals, totals.damage[name][basis])
 
     edges = _year_edges(site, totals)
-    loads = projection.cumulative(edges, edges[0])
+    # In nanoseconds, times end with the year 2262.
+    loads = replace(projection, start=projection.start.as_unit("us")).cumulative(edges, edges[0])
     spectrum = totals.slow if detail.slow_cycles else totals.traffic
     exposure = np.maximum.accumulate(loads.sum(axis=1).to_numpy())
-    reliability = reliability_curve(
-        curve, model, spectrum.ranges * mpa_per_microstrain(detail), spectrum.counts, exposure
-    )
+    so_far = projection.cumulative(pd.DatetimeIndex([totals.end]), edges[0]).iloc[0]
+    ranges_mpa, counts = effective_ranges_mpa(detail, spectrum, detail.slow_cycles), spectrum.counts
+    # A bin holds only the average of its means, so the sum over single cycles sets the level.
+    if detail.mean_stress and damage[basis] and (pooled := curve.damage(ranges_mpa, counts)):
+        counts = counts * damage[basis] / pooled
+    loading = Loading(ranges_mpa, counts, edges, exposure, totals.end, float(so_far.sum()))
+
+    # The load's error does not touch what was measured. One variable for all years, matched at
+    # the end of the life, keeps the probability of failure rising from year to year.
+    end = max(site.config.service_life_years, int(edges.searchsorted(totals.end)))
+    unmeasured = max(1 - loads["measured"].iloc[end] / exposure[end], 0.0)
+    model = detail_model(name, curve_id, detail, projection.rate.cov * unmeasured)
+    reliability = reliability_curve(curve, model, ranges_mpa, counts, exposure)
     life = (loads.iloc[1:] * damage[basis]).set_axis(pd.Index(edges.year[:-1], name="year"))
     life["damage"] = life.sum(axis=1)
     life["beta_cumulative"] = reliability.beta_cumulative
     life["beta_annual"] = reliability.beta_annual
     life["converged"] = reliability.converged
+    life["hazard"] = np.where(reliability.converged, ndtr(-reliability.beta_annual), np.nan)
+    life["survival"] = np.where(reliability.converged, ndtr(reliability.beta_cumulative), np.nan)
+    if detail.consequence_cost:
+        life["risk"] = life["hazard"] * detail.consequence_cost
     below = reliability.first_below(detail.target_beta)
-    so_far = projection.cumulative(pd.DatetimeIndex([totals.end]), edges[0]).iloc[0]
     return Fatigue(
         curve,
         model,
@@ -109,6 +187,9 @@ def assess_detail(
         this_year=int(life.index[edges.searchsorted(totals.end) - 1]),
         last_year=int(life.index[site.config.service_life_years - 1]),
         year_below_target=None if below is None else int(life.index[below]),
+        loading=loading,
+        method=reliability.method,
+        cutoff_limited=reliability.cutoff_limited,
     )
 
 

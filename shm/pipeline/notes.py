@@ -137,8 +137,21 @@ def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]
 
 def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
     beta = fatigue.life["beta_annual"][fatigue.last_year]
+    in_service = fatigue.life.loc[: max(fatigue.last_year, fatigue.this_year)]
     if fatigue.damage_measured == 0:
         yield "No measured cycle does damage on this curve."
+        if np.isfinite(beta):
+            yield "β is finite all the same: a weaker detail has its cut-off at a lower stress."
+    if fatigue.method != "form":
+        yield (
+            "FORM is more than 0.05 off in some year, or found no design point, so the "
+            "cumulative and annual β come from exact integration."
+        )
+    if fatigue.cutoff_limited:
+        yield (
+            "Where failure is probable, the annual β is lowered: it gives only limited credit "
+            "to survivors whose cut-off lies above the load."
+        )
     if not fatigue.life["converged"].all():
         yield "The reliability solver did not converge for some years: their β is not given."
     elif beta == np.inf:
@@ -149,6 +162,10 @@ def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
         yield "β above 8 says only that the measured load is negligible: other risks govern."
     if sum(fatigue.so_far.values()) >= 1:
         yield "The estimated Miner sum has passed 1 already. Inspect this detail."
+    elif len(spent := in_service.index[in_service["damage"] >= 1]):
+        yield f"The estimated Miner sum passes 1 in {spent[0]}, within the service life."
+    if len(likely := in_service.index[in_service["beta_cumulative"] < 0]):
+        yield f"By {likely[0]}, fatigue failure is more likely than not, whatever the annual β."
     if change := fatigue.projection.change:
         side = "since" if fatigue.projection.rate_span[0] else "before"
         yield (

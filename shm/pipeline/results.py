@@ -7,6 +7,7 @@ from typing import Any
 from shm.errors import ShmError, name_some, suggest
 from shm.pipeline.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
 from shm.pipeline.notes import detail_notes, site_notes
+from shm.pipeline.system import system_summary
 from shm.pipeline.thermal import thermal_notes, thermal_summary
 from shm.pipeline.totals import Totals, channel_totals
 from shm.site.config import DetailSettings
@@ -65,6 +66,7 @@ class DetailResult:
             "beta_annual_now": fatigue and fatigue.beta("beta_annual", fatigue.this_year),
             "beta_annual": fatigue and fatigue.beta("beta_annual", fatigue.last_year),
             "beta_cumulative": fatigue and fatigue.beta("beta_cumulative", fatigue.last_year),
+            "beta_method": fatigue and fatigue.method,
             "target_beta": self.settings.target_beta,
             "year_below_target": fatigue and fatigue.year_below_target,
             "thermal": self.thermal,
@@ -100,6 +102,7 @@ class SiteResult:
             "site": self.site.name,
             "simulated": self.site.config.simulated,
             "details": [detail.summary() for detail in self.details],
+            "system": system_summary(self.details),
             "warnings": self.all_warnings(),
         }
 

@@ -46,6 +46,11 @@ class Miner:
 
     key: Sequence[Any]
     damage: Callable[[Cycles], float]
+    slow_damage: Callable[[Cycles], float]
+    """For the signal with its slow part, whose means count from the gauge's arbitrary zero."""
+
+    def both(self, traffic: Cycles, slow: Cycles) -> dict[str, float]:
+        return {"traffic": self.damage(traffic), "slow": self.slow_damage(slow)}
 
 
 @dataclass(frozen=True)
@@ -129,7 +134,7 @@ def channel_totals(
         spectra["slow"],
         float(np.nanmax([*table["max_range_microstrain"], halves["traffic"].largest])),
         damage,
-        {name: {key: m.damage(half) for key, half in halves.items()} for name, m in miners.items()},
+        {name: miner.both(**halves) for name, miner in miners.items()},
         scope,
     )
 
@@ -146,7 +151,8 @@ def _sum(windows: Iterable[Window], miners: Mapping[str, Miner]) -> dict[str, An
         for key, count in counts.items():
             spectra[key].append(count.closed.pooled(_BINS_PER_OCTAVE))
         for name, miner in miners.items():
-            damage[name].append([miner.damage(count.closed) for count in counts.values()])
+            sums = miner.both(counts["traffic"].closed, counts["slow"].closed)
+            damage[name].append(list(sums.values()))
     return {
         "start": starts,
         "span": [summaries[0]["start_ns"], summaries[-1]["end_ns"]] if summaries else None,

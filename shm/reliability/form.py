@@ -12,53 +12,53 @@ from shm.reliability.scatter import Floats
 
 # Trial values of W, in deviations from its centre: 0.002 apart at first, and out to 1,490.
 _TRIALS = np.sinh(np.linspace(0, 8, 4001))
-_FAN = 4
+_FAN = 8
 _ZOOM = np.linspace(0, 1, 5)
-_ZOOMS = 12
+_ZOOMS = 4
 
 
-def form_beta(state: LimitState, exposure: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """The cumulative β at each exposure, and whether its design point was found."""
-    beta = np.full(len(exposure), np.inf)
+def form_beta(state: LimitState, exposure: Floats) -> tuple[Floats, NDArray[np.bool_], Floats]:
+    """The cumulative β at each exposure, whether its design point was found, and W there."""
+    beta, w = np.full(len(exposure), np.inf), np.full(len(exposure), state.stress.centre)
     converged = np.ones(len(exposure), dtype=bool)
-    if state.log_damage.is_empty:
-        return beta, converged
-    loaded = np.flatnonzero(exposure > 0)
-    log_exposure = np.log(exposure[loaded])
-    log_damage = state.log_damage(np.array([state.stress.centre]))
-    failed = state.life.centre + log_exposure + log_damage >= 0
-    for sign, chosen in ((1, ~failed), (-1, failed)):
-        if chosen.any():
-            distance, found = _Search(state, sign, log_exposure[chosen]).nearest()
-            beta[loaded[chosen]], converged[loaded[chosen]] = sign * distance, found
-    return beta, converged
+    if state.is_empty:
+        return beta, converged, w
+    loaded = np.flatnonzero(exposure.reshape(len(exposure), -1).any(axis=1))
+    failed = state.life.centre + state.log_miner(exposure[loaded], w[:1])[:, 0] >= 0
+    for sign, years in ((1, loaded[~failed]), (-1, loaded[failed])):
+        if len(years):
+            distance, converged[years], w[years] = _Search(state, sign, exposure[years]).nearest()
+            beta[years] = sign * distance
+    return beta, converged, w
 
 
 class _Search:
     """Looks for failure at higher stresses (sign 1), or for survival at lower ones (sign −1)."""
 
-    def __init__(self, state: LimitState, sign: int, log_exposure: Floats) -> None:
-        self.state, self.sign, self.log_exposure = state, sign, log_exposure
-        self.years = np.arange(len(log_exposure))
-        self.found = np.ones(len(log_exposure), dtype=bool)
+    def __init__(self, state: LimitState, sign: int, exposure: Floats) -> None:
+        self.state, self.sign, self.exposure = state, sign, exposure
+        self.years = np.arange(len(exposure))
+        self.found = np.ones(len(exposure), dtype=bool)
 
-    def nearest(self) -> tuple[Floats, NDArray[np.bool_]]:
-        """Each year's distance to the limit state, and whether it can be trusted."""
+    def nearest(self) -> tuple[Floats, NDArray[np.bool_], Floats]:
+        """Each year's distance to the limit state, whether it can be trusted, and its W."""
         stress = self.state.stress
         if not stress.std:
-            _, in_life = self._costs(self.years, np.full((len(self.years), 1), stress.centre))
-            return np.sqrt(in_life[:, 0]), self.found
+            w = np.full(len(self.years), stress.centre)
+            _, in_life = self._costs(self.years, w[:, None])
+            return np.sqrt(in_life[:, 0]), self.found, w
         nodes = self._nodes()
         best = self._best_nodes(nodes)
         last = len(nodes) - 1
-        cost = self._zoom(
+        cost, w = self._zoom(
             nodes[np.maximum(best - 1, 0)], nodes[best], nodes[np.minimum(best + 1, last)]
         )
-        return np.sqrt(cost), self.found & (cost < stress.distance(nodes[-1:]) ** 2 * (1 + 1e-9))
+        inside = cost < stress.distance(nodes[-1:]) ** 2 * (1 + 1e-9)
+        return np.sqrt(cost), self.found & inside, w
 
     def _nodes(self) -> Floats:
         """Trial values of W in order of distance. D is continuous between neighbours."""
-        stress, jumps = self.state.stress, self.state.log_damage.jumps
+        stress, jumps = self.state.stress, self.state.jumps
         # A row counts from its jump on, so survival is nearest just short of it.
         corners = jumps if self.sign > 0 else -np.nextafter(jumps, -np.inf)
         start = self.sign * stress.centre
@@ -67,7 +67,7 @@ class _Search:
     def _costs(self, years: NDArray[np.intp], w: Floats) -> tuple[Floats, Floats]:
         """The squared distances to W, and on from there to the limit state; a row a year."""
         stress, life = self.state.stress, self.state.life
-        critical = -self.log_exposure[years, None] - self.state.log_damage(w)
+        critical = -self.state.log_miner(self.exposure[years], w)
         reach = np.maximum if self.sign > 0 else np.minimum
         in_stress, in_life = stress.distance(w), life.distance(reach(critical, life.centre))
         lost = np.isnan(in_stress + in_life)
@@ -95,8 +95,8 @@ class _Search:
             years, starts, width = years[row], index[row, column], width // _FAN
         return best
 
-    def _zoom(self, near: Floats, best: Floats, far: Floats) -> Floats:
-        """The least cost around each best node. That node stays a trial, as it may be a corner."""
+    def _zoom(self, near: Floats, best: Floats, far: Floats) -> tuple[Floats, Floats]:
+        """The least cost around each best node, and its W. That node itself may be a corner."""
         for _ in range(_ZOOMS):
             w = best[:, None] + np.hstack(
                 [np.outer(near - best, _ZOOM[:0:-1]), np.outer(far - best, _ZOOM)]
@@ -107,4 +107,4 @@ class _Search:
             near, best, far = (
                 w[self.years, np.clip(pick + side, 0, 2 * middle)] for side in (-1, 0, 1)
             )
-        return cost.min(axis=1)
+        return cost.min(axis=1), best

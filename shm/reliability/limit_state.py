@@ -7,6 +7,7 @@ of the spectrum with its ranges multiplied by exp(W).
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,31 +59,62 @@ class ScaledDamage:
 
 @dataclass(frozen=True)
 class LimitState:
-    """W (`stress`), L (`life`) and ln D(W) of one detail."""
+    """W (`stress`), L (`life`) and ln D(W) of one detail, for each spectrum that it bears.
+
+    With several spectra, an exposure has a column for each.
+    """
 
     stress: Scatter
     life: Scatter
-    log_damage: ScaledDamage
+    spectra: tuple[ScaledDamage, ...]
+
+    @property
+    def is_empty(self) -> bool:
+        return all(spectrum.is_empty for spectrum in self.spectra)
+
+    @property
+    def jumps(self) -> Floats:
+        """The W at which the damage jumps, in no order."""
+        return np.concatenate([spectrum.jumps for spectrum in self.spectra])
+
+    def log_miner(self, exposure: Floats, w: Floats) -> Floats:
+        """ln Σ exposure · D(W): a row for each exposure. `w` is one row, or one for each."""
+        with np.errstate(divide="ignore"):
+            columns = np.log(exposure).reshape(len(exposure), len(self.spectra)).T
+        terms = (log[:, None] + d(w) for log, d in zip(columns, self.spectra, strict=True))
+        return reduce(np.logaddexp, terms)
 
 
 def limit_state(
-    curve: SNCurve, model: FatigueModel, ranges_mpa: ArrayLike, counts: ArrayLike
+    curve: SNCurve,
+    model: FatigueModel,
+    ranges_mpa: ArrayLike,
+    counts: ArrayLike,
+    later_ranges_mpa: ArrayLike | None = None,
 ) -> LimitState:
     """Sorts the model's variables into W and L. On a straight curve they all go into L."""
-    log_damage = ScaledDamage(curve, ranges_mpa, counts)
+    all_ranges = [ranges_mpa] if later_ranges_mpa is None else [ranges_mpa, later_ranges_mpa]
+    spectra = tuple(ScaledDamage(curve, ranges, counts) for ranges in all_ranges)
     slope = curve.branches[0].slope
-    delta, x_w, x_n = _log_of(model.delta), _log_of(model.x_w), _log_of(model.x_n)
-    stress = replace(x_w, centre=x_w.centre + math.log(model.design_ratio))
-    life = Scatter(x_n.centre - delta.centre, math.hypot(x_n.plain, delta.plain))
-    if log_damage.is_straight:
+    delta, x_w, x_s, x_n, x_l = map(
+        log_of, (model.delta, model.x_w, model.x_s, model.x_n, model.x_l)
+    )
+    stress = Scatter(
+        x_w.centre + x_s.centre + math.log(model.design_ratio), math.hypot(x_w.plain, x_s.plain)
+    )
+    life = Scatter(
+        x_n.centre + x_l.centre - delta.centre, math.hypot(x_n.plain, x_l.plain, delta.plain)
+    )
+    if spectra[0].is_straight:
         life = replace(life, plain=math.hypot(life.plain, slope * stress.plain))
         stress = replace(stress, plain=0.0)
     elif model.knee_scatters:
-        return LimitState(_with_strength(stress, curve, model, _LN10 / slope), life, log_damage)
-    return LimitState(stress, _with_strength(life, curve, model, _LN10), log_damage)
+        return LimitState(_with_strength(stress, curve, model, _LN10 / slope), life, spectra)
+    return LimitState(stress, _with_strength(life, curve, model, _LN10), spectra)
 
 
-def _log_of(lognormal: Variable) -> Scatter:
+def log_of(lognormal: Variable) -> Scatter:
+    """The normal variable whose exponential this is."""
     variance = math.log1p((lognormal.std / lognormal.mean) ** 2)
     return Scatter(math.log(lognormal.mean) - variance / 2, math.sqrt(variance))
 

@@ -23,6 +23,8 @@ class FatigueModel:
     """The variables of g = Δ − Xn · t · Σ n · (Xw · R_D · Δσ)^m / 10^(log K + σ·U).
 
     `delta` (Miner's sum at failure), `x_w` (stress) and `x_n` (number of cycles) are lognormal.
+    So are `x_s` (stress at the detail over stress at the gauge), which multiplies Xw, and `x_l`
+    (the load that was not measured), which multiplies Xn.
     `log_k` and `sigma` are normal, with `correlation` between them, and U is standard normal.
     `log_k` is that of the mean curve's first branch: to change σ of a code curve, call
     `default_model` with it, which moves the mean so that the code curve keeps its fractile.
@@ -37,11 +39,13 @@ class FatigueModel:
     delta: Variable = Variable(1.0, 0.30)
     x_w: Variable = Variable(1.0, 0.05)
     x_n: Variable = Variable(1.0, 0.01)
+    x_s: Variable = Variable(1.0)
+    x_l: Variable = Variable(1.0)
     design_ratio: float = 1.0
     knee_scatters: bool = True
 
     def __post_init__(self) -> None:
-        for name in ("sigma", "log_k", "delta", "x_w", "x_n"):
+        for name in ("sigma", "log_k", "delta", "x_w", "x_n", "x_s", "x_l"):
             variable = getattr(self, name)
             mean_fits = 0 < variable.mean < math.inf or (name == "sigma" and variable.mean == 0)
             if not (mean_fits and 0 <= variable.std < math.inf):

@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 
 _TOLERANCE = 1e-12
 _MOST_STEPS = 100
+_NODES = np.linspace(-10, 10, 41)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,20 @@ class Scatter:
         if not self.sigma_std:
             return np.abs(offset) / self.std
         finite = np.isfinite(offset)
-        return np.where(finite, self._curved_distance(np.where(finite, offset, 0.0)), np.inf)
+        v, p, q = self._curved_point(np.where(finite, offset, 0.0))
+        return np.where(finite, np.sqrt(v**2 + p**2 + q**2), np.inf)
 
-    def _curved_distance(self, offset: Floats) -> Floats:
+    def nearest(self, y: float) -> tuple[float, float, float]:
+        """V₁, V₂ and U at the nearest point with Y = y."""
+        offset = y - self.centre
+        if not self.sigma_std:
+            step = offset / self.std**2 if self.std else 0.0
+            return step * self.plain, step * self.shared, step * self.sigma
+        v, p, q = (float(part[0]) for part in self._curved_point(np.array([offset])))
+        sign = math.copysign(1, offset)
+        return sign * v, (p - q) / math.sqrt(2), sign * (p + q) / math.sqrt(2)
+
+    def _curved_point(self, offset: Floats) -> tuple[Floats, Floats, Floats]:
         """Solves u = λ·∇Y, which gives each coordinate in closed form, for λ.
 
         With P, Q = (U ± V₂)/√2, Y − centre = a·V₁ + p·P + q·Q + s·(P² − Q²)/2, so V₁ = λa,
@@ -67,26 +80,22 @@ class Scatter:
             newton = r - miss / (a2 * once**2 + p2 * (1 + s * r) + q2 * twice**2 * (1 - s * for_q))
             step = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
             r = np.where(found, r, step)
-        return np.where(found, np.sqrt(a2 * for_v**2 + p2 * r**2 + q2 * for_q**2), np.nan)
+        p = np.copysign(np.sqrt(p2), self.sigma + shared) * r
+        q = (self.sigma - shared) / math.sqrt(2) * for_q
+        return np.where(found, self.plain * for_v, np.nan), p, q
 
-    def tails(self, y: Floats) -> tuple[Floats, Floats]:
-        """P(Y < y) and P(Y ≥ y), each accurate where it is small. Given V₂, Y is normal."""
-        offset = y - self.centre
-        if not self.std:
-            return (offset > 0).astype(float), (offset <= 0).astype(float)
+    def above(self, y: Floats) -> Floats:
+        """P(Y ≥ y), accurate where it is small."""
+        return self._tail(y, -1) if self.std else (y <= self.centre).astype(float)
+
+    def below(self, y: Floats) -> Floats:
+        """P(Y < y), accurate where it is small."""
+        return self._tail(y, 1) if self.std else (y > self.centre).astype(float)
+
+    def _tail(self, y: Floats, sign: int) -> Floats:
+        """Given V₂, Y is normal."""
         if not self.sigma_std:
-            return _normal_tails(offset / self.std)
-        nodes = np.linspace(-10, 10, 41)
-        weights = np.exp(-(nodes**2) / 2)
-        below, above = np.zeros_like(offset), np.zeros_like(offset)
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            std = math.hypot(self.plain, self.sigma + self.sigma_std * node, 1e-12)
-            under, over = _normal_tails((offset - self.shared * node) / std)
-            below += weight * under
-            above += weight * over
-        return below, above
-
-
-def _normal_tails(z: Floats) -> tuple[Floats, Floats]:
-    small = ndtr(-np.abs(z))
-    return np.where(z < 0, small, 1 - small), np.where(z < 0, 1 - small, small)
+            return ndtr((y - self.centre) * (sign / self.std))
+        stds = np.hypot(math.hypot(self.plain, 1e-12), self.sigma + self.sigma_std * _NODES)
+        offsets = y[..., None] - (self.centre + self.shared * _NODES)
+        return ndtr(offsets * (sign / stds)) @ _WEIGHTS

@@ -10,8 +10,9 @@ import pandas as pd
 from shm.errors import ShmError
 from shm.grid import HOUR_NS, SECOND_NS, Run
 from shm.pipeline import outlook
-from shm.pipeline.fatigue import miner_for
+from shm.pipeline.fatigue import effective_ranges_mpa, miner_for
 from shm.pipeline.forecasts import channel_forecasts
+from shm.pipeline.past_results import past_results
 from shm.pipeline.quality import largest_events, masked_intervals
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.pipeline.thermal import thermal_table
@@ -79,7 +80,8 @@ def spectrum(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     ranges_mpa = cycles.ranges * detail.mpa_per_microstrain
     table = {"range_microstrain": cycles.ranges, "range_mpa": ranges_mpa, "cycles": cycles.counts}
     if detail.fatigue:
-        table["damage"] = cycles.counts / detail.fatigue.curve.cycles_to_failure(ranges_mpa)
+        effective_mpa = effective_ranges_mpa(detail.settings, cycles)
+        table["damage"] = cycles.counts / detail.fatigue.curve.cycles_to_failure(effective_mpa)
     return pd.DataFrame(table)
 
 
@@ -149,6 +151,7 @@ def results_table(
         "windows": partial(fitted_windows, site),
         "forecast": lambda detail, totals: forecast(result.site, detail, totals),
         "reliability": reliability,
+        "history": lambda detail, totals: past_results(site, detail.name),
         "masked": lambda detail, totals: masked(result.site, detail),
         "events": lambda detail, totals: events(result.site, detail, totals),
         "thermal": lambda detail, totals: thermal_table(site, detail.settings.channel, totals),

@@ -2,11 +2,21 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime, tzinfo
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
-from shm.errors import ShmError, suggest
+from shm.errors import ShmError
+from shm.site.fits import expand_curve
+from shm.site.operations import AlarmSettings, NotifySettings, ReportSettings
+from shm.site.section import Names, Number, Positive, Section
 from shm.times import parse_time_ns, parse_zone
 from shm.units import parse_unit
 
@@ -19,10 +29,13 @@ def _checked_by(check: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(validate)
 
 
-def _check_curve(curve: str) -> None:
+def _checked_curve(curve: str, info: ValidationInfo) -> str:
+    """A saved fit becomes its numbers here, so that nothing further on needs its file."""
     from shm.fatigue.library import parse_curve
 
+    curve = expand_curve(curve, info.context or Path())
     parse_curve(curve)
+    return curve
 
 
 def _check_country(country: str) -> None:
@@ -37,27 +50,10 @@ def _check_unit(unit: str) -> None:
 
 
 Zone = Annotated[str, _checked_by(parse_zone)]
-CurveId = Annotated[str, _checked_by(_check_curve)]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+CurveId = Annotated[str, AfterValidator(_checked_curve)]
 TimeText = Annotated[
     str, BeforeValidator(lambda v: v.isoformat() if isinstance(v, date | datetime) else v)
 ]
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-
-
-class Section(BaseModel):
-    """A table of `site.toml`. An unknown key is an error that names the nearest known one."""
-
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise ShmError(f"Unknown key '{key}'. {suggest(key, cls.model_fields)}")
-        return table
 
 
 class IngestSettings(Section):
@@ -154,13 +150,73 @@ class ChannelSettings(Section):
     calibration: tuple[Calibration, ...] = ()
 
 
-class DetailDefaults(Section):
+class Spread(Section):
+    """A random variable. What is left out keeps its default."""
+
+    mean: Annotated[Number, Field(ge=0)] | None = None
+    std: Annotated[Number, Field(ge=0)] | None = None
+
+
+Random = Annotated[Spread, BeforeValidator(lambda v: {"mean": v} if type(v) in (int, float) else v)]
+PartialFactor = Annotated[Number, Field(ge=1, le=3)]
+
+
+class Resistance(Section):
+    """The curve and the variables of the limit state, which a scenario may replace."""
+
     curve: CurveId | None = None
+    delta: Random = Spread()
+    x_w: Random = Spread()
+    x_n: Random = Spread()
+    log_k: Random = Spread()
+    sigma: Random = Spread()
+    correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    design_ratio: Positive = 1.0
+    knee_scatters: Annotated[bool, Field(strict=True)] = True
+
+
+class MeanStress(Section):
+    """A gauge's zero is arbitrary, so the stress without traffic must be stated: tension is +."""
+
+    method: Literal["ec3", "goodman", "gerber"]
+    permanent_mpa: Number
+    ultimate_mpa: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_strength(self) -> "MeanStress":
+        if self.method != "ec3" and (self.ultimate_mpa or 0) <= max(self.permanent_mpa, 0):
+            raise ShmError(f"{self.method} needs ultimate_mpa, greater than permanent_mpa.")
+        return self
+
+
+class Scenario(Resistance):
+    """A what-if. The load changes from `from_year` on, the resistance for the whole life."""
+
+    details: Names = ()
+    from_year: Annotated[int, Field(ge=1800, le=2700, strict=True)] | None = None
+    traffic_growth_percent: Annotated[Number, Field(ge=-10, le=10)] | None = None
+    stress_ratio: Annotated[Positive, Field(le=10)] = 1.0
+    weight_limit_tonnes: Positive | None = None
+    weight_limit_percent: Annotated[Number, Field(ge=1, le=100)] | None = None
+
+
+class DetailDefaults(Resistance):
     # Above 1000 it is surely in MPa, and would give a wrong number that looks right.
     modulus_gpa: Annotated[Positive, Field(le=1000)] = 210.0
     stress_factor: Positive = 1.0
     target_beta: Annotated[Positive, Field(le=8)] = 3.7
     slow_cycles: Annotated[bool, Field(strict=True)] = False
+    stress_concentration: Annotated[Number, Field(ge=1, le=20)] = 1.0
+    size_factor: Annotated[Number, Field(ge=0.1, le=1)] = 1.0
+    gamma_ff: PartialFactor = 1.0
+    gamma_mf: PartialFactor | None = None
+    mean_stress: MeanStress | None = None
+    stress_factor_cov: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    load_uncertainty: Annotated[bool, Field(strict=True)] = True
+    period_target_beta: Annotated[Positive, Field(le=8)] | None = None
+    target_period_years: Annotated[int, Field(ge=1, le=500, strict=True)] = 50
+    consequence_cost: Positive | None = None
+    mpa_per_tonne: Positive | None = None
 
 
 class DetailSettings(DetailDefaults):
@@ -179,9 +235,13 @@ class SiteConfig(Section):
     watch: WatchSettings = WatchSettings()
     listen: ListenSettings = ListenSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    alarms: AlarmSettings = AlarmSettings()
+    notify: NotifySettings = NotifySettings()
+    reports: ReportSettings = ReportSettings()
     defaults: DetailDefaults = DetailDefaults()
-    channels: dict[str, ChannelSettings] = {}
-    details: dict[str, DetailSettings] = {}
+    channels: dict[str, ChannelSettings] = Field(default_factory=dict)
+    details: dict[str, DetailSettings] = Field(default_factory=dict)
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
 
     @property
     def zone(self) -> tzinfo:
@@ -201,6 +261,12 @@ class SiteConfig(Section):
                         raise ShmError(f"The end {interval.end} is not after the start.")
             except ShmError as error:
                 raise ShmError(f"channels.{name}: {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _check_report_mail(self) -> "SiteConfig":
+        if self.reports.to and not self.notify.mail:
+            raise ShmError("reports.to needs a mail server. Add [notify.mail].")
         return self
 
     def channel(self, name: str) -> ChannelSettings:

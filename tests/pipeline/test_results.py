@@ -21,7 +21,9 @@ def assessed(site):
 
 
 def test_the_reference_beta_comes_out_of_the_whole_chain(new_site, put):
-    site = new_site("opened = 1957\nservice_life_years = 120\n" + BASQUIN)
+    site = new_site(
+        "opened = 1957\nservice_life_years = 120\n" + BASQUIN + "load_uncertainty = false\n"
+    )
     range_mpa = (1e15 / (8766 * 60)) ** 0.2
     put(site, START, pulses(3, range_mpa / 0.2), rate=1)
     detail = assessed(site)

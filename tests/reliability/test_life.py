@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from shm.errors import ShmError
 from shm.fatigue.library import parse_curve
+from shm.reliability.form import form_beta
 from shm.reliability.integration import integrated_beta
 from shm.reliability.life import annual_beta, reliability_curve
 from shm.reliability.limit_state import limit_state
@@ -53,7 +54,7 @@ def test_reference_table():
     assert result.beta_cumulative[[0, 49, 118, 119]] == pytest.approx(expected, abs=1e-4)
     assert result.beta_annual[119] == pytest.approx(4.4510, abs=2e-4)
     assert result.converged.all()
-    assert result.annual_method == "form"
+    assert result.method == "form"
     scaled = reliability_curve(REBAR, PAPER, [100], [2.377e5], YEARS)
     assert scaled.beta_annual[119] == pytest.approx(3.90, abs=0.005)
 
@@ -86,7 +87,7 @@ def test_form_equals_openturns(curve_id, ratio, knee_scatters):
         knee_scatters=knee_scatters,
     )
     exposures = [5, 100, 30_000]
-    ours = reliability_curve(curve, model, RANGES, COUNTS, [0, *exposures]).beta_cumulative
+    ours = form_beta(limit_state(curve, model, RANGES, COUNTS), np.array(exposures, float))[0]
     assert ours[0] > 0 > ours[-1]
     for exposure, beta in zip(exposures, ours, strict=True):
         margin = ot.PythonFunction(
@@ -134,14 +135,15 @@ def test_the_nearest_point_of_a_staircase(rows, knee_scatters, curve_id):
     assert (result.beta_annual[result.beta_cumulative < 0] < 3.7).all()
     assert (np.diff(result.beta_cumulative) < 1e-9).all()
     expected = scanned_beta(curve, model, ranges, counts, 60)
-    assert result.beta_cumulative[59] == pytest.approx(expected, abs=1e-3)
+    form = form_beta(limit_state(curve, model, ranges, counts), YEARS)[0]
+    assert form[60] == pytest.approx(expected, abs=1e-3)
 
 
 def test_stress_error_lifts_cycles_over_the_cutoff():
     model = replace(default_model(EC3), knee_scatters=False)
     assert EC3.damage([25], [1e10]) == 0
     mean, std = log_moments(model.x_w)
-    beta = reliability_curve(EC3, model, [25], [1e10], [0, 1]).beta_cumulative
+    beta = form_beta(limit_state(EC3, model, [25], [1e10]), np.ones(1))[0]
     assert beta == pytest.approx((np.log(EC3.cutoff_mpa / 25) - mean) / std, abs=1e-9)
 
 
@@ -156,11 +158,13 @@ def test_splitting_rows_changes_nothing():
 def test_annual_risk_stays_visible_while_form_rests_on_a_corner():
     model = default_model(EC3)
     result = reliability_curve(EC3, model, [28], [2e6], YEARS)
-    assert result.beta_cumulative[59] == pytest.approx(result.beta_cumulative[69])
-    assert result.annual_method == "integration"
+    form = form_beta(limit_state(EC3, model, [28], [2e6]), YEARS)[0]
+    assert form[60] == pytest.approx(form[70])
+    assert result.method == "integration"
     u = np.random.default_rng(1).standard_normal((6, 1_000_000))
     margin = log_margin(EC3, model, [28], [2e6], 1, u)
     failures = ((np.log(59) < margin) & (margin <= np.log(60))).sum()
+    assert ndtr(-result.beta_cumulative[59]) == pytest.approx((margin <= np.log(60)).mean(), 0.02)
     hazard = failures / (margin > np.log(59)).sum()
     assert ndtr(-result.beta_annual[59]) == pytest.approx(hazard, rel=3 / np.sqrt(failures))
 
@@ -216,7 +220,7 @@ def test_survivors_under_the_cutoff_do_not_make_a_failed_detail_look_safe(fixed)
     result = reliability_curve(EC3, replace(default_model(EC3), **fixed), [45], [1e8], YEARS)
     assert -3 < result.beta_cumulative[-1] < 0
     assert (result.beta_annual < 2).all()
-    assert result.annual_method == "without cut-off"
+    assert result.cutoff_limited
 
 
 @pytest.mark.parametrize("curve", [REBAR, EC3])
