@@ -12,7 +12,8 @@ from shm.pipeline.freshness import channel_settings
 from shm.pipeline.hours import analyse_hours
 from shm.pipeline.joining import join_hours
 from shm.pipeline.method import Method, changed_spans, method_for
-from shm.pipeline.results import site_result
+from shm.pipeline.past_results import record_update
+from shm.pipeline.results import SiteResult, site_result
 from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.windows import make_window, read_window_hours, spans_holding
 from shm.pipeline.workers import Workers, open_workers
@@ -35,6 +36,8 @@ class Updated:
 
     hours: int
     samples: int
+    result: SiteResult
+    """The results that the update ended with."""
 
 
 def update_site(
@@ -48,14 +51,14 @@ def update_site(
     with take_turn(site.store.path / "update.lock", "another update"):
         with open_workers(scheduler) as workers:
             channels = _queue_changes(site, full)
-            updated, faults = _count(site, channels, workers, progress)
+            hours, samples, faults = _count(site, channels, workers, progress)
             _fit_windows(site, channels, workers, progress)
         # This fits the load models that are due, so that `shm status` finds them ready.
-        _fit_load_models(site, progress)
+        result = _fit_load_models(site, progress)
     if faults:
         more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
         raise ShmError(f"{faults[0]}{more} Everything else was updated.")
-    return updated
+    return Updated(hours, samples, result)
 
 
 def _queue_changes(site: Site, full: bool) -> list[Channel]:
@@ -101,7 +104,7 @@ def _hour_spans(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
 
 def _count(
     site: Site, channels: list[Channel], workers: Workers, progress: Progress
-) -> tuple[Updated, list[str]]:
+) -> tuple[int, int, list[str]]:
     spans = [
         (c, *span) for c in channels for span in _jobs(c, site.analysis.waiting(c.id, Step.COUNT))
     ]
@@ -120,7 +123,7 @@ def _count(
         samples += sum(hour.samples for hour in found)
     for channel in channels:
         join_hours(site.analysis, channel.id, methods[channel.id])
-    return Updated(hours, samples), faults
+    return hours, samples, faults
 
 
 def _job(store: Store, channel: Channel, method: Method, start: int, stop: int) -> list[Hour] | str:
@@ -154,8 +157,11 @@ def _fit_windows(site: Site, channels: list[Channel], workers: Workers, progress
         analysis.put_window(*span, window)
 
 
-def _fit_load_models(site: Site, progress: Progress) -> None:
-    channels = site_result(site, progress=progress).channels
+def _fit_load_models(site: Site, progress: Progress) -> SiteResult:
+    result = site_result(site, progress=progress)
+    record_update(result)
+    channels = result.channels
     for done, (name, totals) in enumerate(channels.items()):
         progress("Fitting load models", done, len(channels))
         channel_forecasts(site, name, totals.windows)
+    return result
