@@ -56,7 +56,7 @@ def thermal_summary(
         }
 
     inputs = [
-        [c.name, method_for(site.config, c).to_json(), _checksum(site, c, first, stop)]
+        [c.name, method_for(site.config, c).to_json(), site.analysis.level_sums(c.id, first, stop)]
         for c in channels
     ]
     key = f"{totals.scope}thermal {name}"
@@ -120,16 +120,6 @@ def _span(totals: Totals) -> tuple[int, int]:
     first, stop = totals.start.value // HOUR_NS, totals.end.value // HOUR_NS
     hours = stop - first
     return first, stop - hours % 24 if hours > HOURS_PER_WEEK else stop
-
-
-def _checksum(site: Site, channel: Channel, first: int, stop: int) -> list[float]:
-    """Changes when late or corrected data reach these hours."""
-    query = (
-        "SELECT total(seconds), total(baseline) FROM hours "
-        "WHERE channel = ? AND hour >= ? AND hour < ?"
-    )
-    with site.analysis.db.reading() as db:
-        return list(db.execute(query, (channel.id, first, stop)).fetchone())
 
 
 def _levels(site: Site, channels: Sequence[Channel], first: int, stop: int) -> _Levels:

@@ -1,9 +1,9 @@
 """A channel's windows summed up: its table, its whole spectrum, and its details' Miner sums.
 
-Sums are remembered for each four weeks, so that new data cost the same however long the record.
+Sums of settled windows are remembered, so that new data cost the same however long the record.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -24,7 +24,10 @@ from shm.store.records import Window
 _GROUP_HOURS = 28 * 24
 # Whole-record spectra: 0.1% wide, for plots and the limit state. Miner sums use the exact cycles.
 _BINS_PER_OCTAVE = 1024
-_COLUMNS = (
+# A live update changes the last window, and at its start the one before.
+_LIVE_WINDOWS = 2
+_SIGNALS = ("traffic", "slow")
+_NUMBERS = (
     "samples",
     "masked",
     "measured_hours",
@@ -32,7 +35,6 @@ _COLUMNS = (
     "mean_range_microstrain",
     "equivalent_range_microstrain",
     "max_range_microstrain",
-    "family",
     "log_mean",
     "log_sd",
     "damage_ratio",
@@ -95,36 +97,31 @@ def channel_totals(
 ) -> Totals | None:
     """From the hours before `until_hour`; None if none of them is analysed."""
     analysis, gate = site.analysis, site.config.analysis.gate_microstrain
-    keys = {name: miner.key for name, miner in miners.items()}
-    groups = []
-    stamps = analysis.window_stamps(channel.id)
-    whole = [row for row in stamps if row[1] <= until_hour]
-    cut_group = stamps[len(whole)][0] // _GROUP_HOURS if len(whole) < len(stamps) else None
-    scope = "" if cut_group is None else "past "
-    for number, members in groupby(whole, lambda row: row[0] // _GROUP_HOURS):
-        rows = list(members)
-        windows = analysis.windows(channel.id, rows[0][0], rows[-1][0] + 1)
-        name = f"{scope if number == cut_group else ''}totals {channel.id} {number}"
-        groups.append(analysis.remember(name, [rows, keys], partial(_sum, windows, miners)))
-    for first, stop, _ in stamps:
-        if first < until_hour < stop:
+    with analysis.db.reading():
+        stamps = analysis.window_stamps(channel.id)
+        whole = [row for row in stamps if row[1] <= until_hour]
+        settled, live = whole[:-_LIVE_WINDOWS], whole[-_LIVE_WINDOWS:]
+        recent = list(analysis.windows(channel.id, live[0][0], live[-1][0] + 1)) if live else []
+        for first, _, _ in stamps[len(whole) :][:1]:
             cut = make_window(read_window_hours(analysis, channel.id, first, until_hour), gate)
-            groups += [_sum([cut], miners)] if cut else []
-    groups = [group for group in groups if group["start"]]
-    if not groups:
+            recent += [cut] if cut else []
+    if not recent:
         return None
-    halves = {key: half_cycles(residue, gate) for key, residue in groups[-1]["residues"].items()}
+    scope = "past " if len(whole) < len(stamps) else ""
+    parts = [_settled(site, channel, miners, settled, scope)] if settled else []
+    sums = _merge([*parts, *(_sums(window, miners) for window in recent)])
+    counts = recent[-1].counts
+    halves = {key: half_cycles(getattr(counts, key).residue, gate) for key in _SIGNALS}
     spectra = {
-        key: Cycles.join([*(group[key] for group in groups), half]).pooled(_BINS_PER_OCTAVE)
-        for key, half in halves.items()
+        key: Cycles.join([sums[key], halves[key]]).pooled(_BINS_PER_OCTAVE) for key in halves
     }
-    table, place = _table(site, groups)
+    table, place = _table(site, sums)
     damage = {}
-    for name in miners:
-        sums = np.zeros((len(table), 2))
-        np.add.at(sums, place, np.concatenate([group["damage"][name] for group in groups]))
-        damage[name] = pd.DataFrame(sums, table.index, ["traffic", "slow"])
-    span = groups[0]["span"][0], groups[-1]["span"][1]
+    for at, name in enumerate(miners):
+        by_window = np.zeros((len(table), 2))
+        np.add.at(by_window, place, sums["damage"][:, at])
+        damage[name] = pd.DataFrame(by_window, table.index, list(_SIGNALS))
+    span = sums["span"][0, 0], sums["span"][-1, 1]
     start, end = (pd.Timestamp(ns, tz="UTC").tz_convert(site.config.zone) for ns in span)
     return Totals(
         start,
@@ -132,52 +129,85 @@ def channel_totals(
         table,
         spectra["traffic"],
         spectra["slow"],
-        float(np.nanmax([*table["max_range_microstrain"], halves["traffic"].largest])),
+        float(
+            np.fmax.reduce(
+                table["max_range_microstrain"].to_numpy(), initial=halves["traffic"].largest
+            )
+        ),
         damage,
         {name: miner.both(**halves) for name, miner in miners.items()},
         scope,
     )
 
 
-def _sum(windows: Iterable[Window], miners: Mapping[str, Miner]) -> dict[str, Any]:
-    starts, summaries, residues = [], [], {}
-    spectra: dict[str, list[Cycles]] = {"traffic": [], "slow": []}
-    damage: dict[str, list[list[float]]] = {name: [] for name in miners}
-    for window in windows:
-        counts = {"traffic": window.counts.traffic, "slow": window.counts.slow}
-        starts.append(window.start)
-        summaries.append(window.summary)
-        residues = {key: count.residue for key, count in counts.items()}
-        for key, count in counts.items():
-            spectra[key].append(count.closed.pooled(_BINS_PER_OCTAVE))
-        for name, miner in miners.items():
-            sums = miner.both(counts["traffic"].closed, counts["slow"].closed)
-            damage[name].append(list(sums.values()))
+def _settled(
+    site: Site, channel: Channel, miners: Mapping[str, Miner], stamps: list[Any], scope: str
+) -> dict[str, Any]:
+    """The sums of these windows, remembered as a whole and for each four weeks."""
+    analysis, keys = site.analysis, [miner.key for miner in miners.values()]
+
+    def of_group(rows: list[Any]) -> dict[str, Any]:
+        windows = analysis.windows(channel.id, rows[0][0], rows[-1][0] + 1)
+        return _merge([_sums(window, miners) for window in windows])
+
+    def of_all() -> dict[str, Any]:
+        groups = []
+        for number, members in groupby(stamps, lambda row: row[0] // _GROUP_HOURS):
+            rows = list(members)
+            name = f"{scope if rows[-1] == stamps[-1] else ''}totals {channel.id} {number}"
+            groups.append(analysis.remember(name, [rows, keys], partial(of_group, rows)))
+        return _merge(groups)
+
+    content = "".join(stamp for _, _, stamp in stamps)
+    return analysis.remember(f"{scope}totals {channel.id}", [content, keys], of_all)
+
+
+def _sums(window: Window, miners: Mapping[str, Miner]) -> dict[str, Any]:
+    """A window's two spectra, and one row of each table."""
+    summary, traffic, slow = window.summary, window.counts.traffic.closed, window.counts.slow.closed
+    damage = [list(miner.both(traffic, slow).values()) for miner in miners.values()]
     return {
-        "start": starts,
-        "span": [summaries[0]["start_ns"], summaries[-1]["end_ns"]] if summaries else None,
-        "columns": {key: [summary.get(key) for summary in summaries] for key in _COLUMNS},
-        "residues": residues,
-        "damage": {name: np.array(rows) for name, rows in damage.items()},
-        **{key: Cycles.join(parts).pooled(_BINS_PER_OCTAVE) for key, parts in spectra.items()},
+        "traffic": traffic,
+        "slow": slow,
+        "start": np.array([window.start]),
+        "span": np.array([[summary["start_ns"], summary["end_ns"]]]),
+        "numbers": np.array([[summary.get(key) for key in _NUMBERS]], float),
+        "family": np.array([summary.get("family", "")]),
+        "damage": np.array(damage).reshape(1, -1, 2),
     }
 
 
-def _table(site: Site, groups: list[dict[str, Any]]) -> tuple[pd.DataFrame, np.ndarray]:
+def _merge(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    columns = {key: [part[key] for part in parts] for key in parts[0]}
+    return {
+        key: Cycles.join(values).pooled(_BINS_PER_OCTAVE)
+        if key in _SIGNALS
+        else np.concatenate(values)
+        for key, values in columns.items()
+    }
+
+
+def _table(site: Site, sums: dict[str, Any]) -> tuple[pd.DataFrame, np.ndarray]:
     """The windows with their gaps, and the row of each stored one."""
-    starts = [start for group in groups for start in group["start"]]
-    edges = window_starts(site.config, starts[0], starts[-1])
+    edges = window_starts(site.config, int(sums["start"][0]), int(sums["start"][-1]))
     hours = np.diff(edges.to_numpy())
-    place = np.searchsorted(edges.to_numpy(), starts, side="right") - 1
-    columns: dict[str, Any] = {"hours": hours}
-    for key in _COLUMNS:
-        values = [value for group in groups for value in group["columns"][key]]
-        column = np.full(len(hours), None, object if key == "family" else float)
-        column[place] = values
-        columns[key] = column
-    table = pd.DataFrame(columns, edges.index[:-1])
-    table[["samples", "masked"]] = table[["samples", "masked"]].fillna(0).astype(int)
-    table["measured_hours"] = table["measured_hours"].fillna(0.0)
-    table.insert(4, "coverage", table["measured_hours"] / hours)
-    table.insert(6, "cycles_per_hour", table["cycles"] / table["measured_hours"])
-    return table, place
+    place = np.searchsorted(edges.to_numpy(), sums["start"], side="right") - 1
+    numbers, family = np.full((len(hours), len(_NUMBERS)), np.nan), np.full(len(hours), None)
+    numbers[place], family[place] = (
+        sums["numbers"],
+        np.where(sums["family"] == "", None, sums["family"]),
+    )
+    columns = dict(zip(_NUMBERS, numbers.T, strict=True))
+    measured, cycles = np.nan_to_num(columns.pop("measured_hours")), columns.pop("cycles")
+    counts = {key: np.nan_to_num(columns.pop(key)).astype(int) for key in ("samples", "masked")}
+    table = {
+        "hours": hours,
+        **counts,
+        "measured_hours": measured,
+        "coverage": measured / hours,
+        "cycles": cycles,
+        "cycles_per_hour": cycles / np.where(measured > 0, measured, np.nan),
+        **columns,
+        "family": family,
+    }
+    return pd.DataFrame(table, edges.index[:-1]), place

@@ -145,6 +145,11 @@ class AnalysisStore:
         query = f"SELECT {', '.join(totals.values())} FROM hours WHERE {_SPAN}"
         return dict(zip(totals, self._rows(query, channel, start, stop)[0], strict=True))
 
+    def level_sums(self, channel: int, start: int, stop: int) -> list[float]:
+        """Two sums that change when late or corrected data reach a span's baseline."""
+        query = f"SELECT total(seconds), total(baseline) FROM hours WHERE {_SPAN}"
+        return list(self._rows(query, channel, start, stop)[0])
+
     def noise(
         self, channel: int, stop: int, count: int, *, latest: bool
     ) -> list[tuple[int, float]]:
