@@ -38,12 +38,12 @@ class Gate:
         self._signed_out: set[bytes] = set()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or scope["path"] == _HEALTH:
+        if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         request = HTTPConnection(scope)
         cookie = _sign_in_cookie(request) if isinstance(self._sign_in, Oidc) else None
         user = self._user(request.headers, cookie)
-        if reason := self._refusal(request, user):
+        if scope["path"] != _HEALTH and (reason := self._refusal(request, user)):
             if scope["type"] == "websocket":
                 return await send({"type": "websocket.close", "code": 1008})
             return await PlainTextResponse(reason, 403)(scope, receive, send)
