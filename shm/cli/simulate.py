@@ -3,17 +3,11 @@
 import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from shm.cli.output import progress
-
-if TYPE_CHECKING:
-    from shm.simulation.viaduct import Viaduct
-    from shm.site.folder import Site
-
-_FEED_EVERY_S = 2
 
 
 def simulate(
@@ -64,50 +58,51 @@ def demo(
 ) -> None:
     """Build a simulated viaduct, analyse it, write a report and open the live dashboard."""
     from shm.cli.status import print_status
-    from shm.pipeline.results import site_result
+    from shm.operations.clock import present
+    from shm.operations.feeder import stored_until
+    from shm.pipeline.alarming import evaluate_alarms
     from shm.pipeline.simulated import demo_spans, records, simulated_site, store_records
     from shm.pipeline.update import update_site
     from shm.reports.write import write_report
     from shm.simulation.viaduct import Viaduct
 
-    viaduct, now = Viaduct(), datetime.now(UTC)
+    viaduct, now = Viaduct(), present()
     site = simulated_site(folder, viaduct)
     print(f"Simulating a viaduct in {folder} ...", file=sys.stderr)
     with progress() as show:
-        stored = _stored_until(site)
+        stored = stored_until(site)
         for start, end in demo_spans(now, days):
             if (start := max(start, stored)) < end:
                 store_records(site, records(viaduct, start, end, show))
-        update_site(site, progress=show)
-    print_status([site_result(site)], as_json=False)
+        result = update_site(site, progress=show).result
+    print_status([result], as_json=False, alarms=[evaluate_alarms(site, result, now)])
     print(f"Report: {write_report(site, None)}", flush=True)
     if serve:
-        _serve_live(site, viaduct, port)
+        _serve_live(site.path.resolve(), port)
 
 
-def _stored_until(site: "Site") -> datetime:
-    extents = (site.store.extent(channel) for channel in site.store.channels().values())
-    return datetime.fromtimestamp(min((e[1] for e in extents if e), default=0) / 1e9, UTC)
+def _serve_live(folder: Path, port: int) -> None:
+    import os
+    import threading
+    import webbrowser
 
+    from shm.operations.parts import Fleet, part
+    from shm.operations.supervisor import Supervisor, log
 
-def _serve_live(site: "Site", viaduct: "Viaduct", port: int) -> None:
-    import signal
-    import subprocess
-    import time
+    display = sys.platform != "linux" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
+    browse = bool(display and sys.stdout.isatty() and "SSH_CONNECTION" not in os.environ)
 
-    from shm.pipeline.simulated import records, store_records
-    from shm.pipeline.update import update_site
+    def say(speaker: str, text: str) -> None:
+        nonlocal browse
+        if not text.startswith("Dashboard: "):
+            log(speaker, text)
+            return
+        print(text, flush=True)
+        if browse:
+            browse = False
+            threading.Thread(target=webbrowser.open, args=(text.split()[1],), daemon=True).start()
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    command = [sys.executable, "-m", "shm", "dashboard", str(site.path), "--port", str(port)]
-    with subprocess.Popen(command) as dashboard:
-        try:
-            while dashboard.poll() is None:
-                store_records(site, records(viaduct, _stored_until(site), datetime.now(UTC)))
-                update_site(site)
-                time.sleep(_FEED_EVERY_S)
-            raise typer.Exit(1 if dashboard.returncode else 0)
-        except KeyboardInterrupt:
-            pass
-        finally:
-            dashboard.terminate()
+    with Fleet([folder], port, None) as fleet:
+        fleet.open()
+        feeder = {f"{folder.name} feeder": part("feeder", folder)}
+        Supervisor(say).run(lambda: fleet.parts() | feeder)

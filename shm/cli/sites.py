@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, SiteArgument, SitesArgument, print_error, print_json, progress
+from shm.cli.output import (
+    JsonFlag,
+    SiteArgument,
+    SitesArgument,
+    print_error,
+    print_json,
+    print_warnings,
+    progress,
+)
 from shm.errors import ShmError
 
 
@@ -44,23 +52,36 @@ def update(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Analyse what is new: cycles, windows and load models."""
+    """Analyse what is new: cycles, windows and load models. Then raise and send alarms."""
+    from shm.cli.alarms import print_alarms
+    from shm.operations.clock import present
+    from shm.operations.delivery import deliver
+    from shm.pipeline.alarming import evaluate_alarms, note_analysis
     from shm.pipeline.update import update_site
     from shm.site.folder import open_site
 
     done = []
     for path in sites:
         try:
-            site = open_site(path)
-            with progress() as show:
-                updated = update_site(site, full=full, scheduler=scheduler, progress=show)
+            site, updated, failure = open_site(path), None, None
+            try:
+                with progress() as show:
+                    updated = update_site(site, full=full, scheduler=scheduler, progress=show)
+            except ShmError as error:
+                print_error(failure := str(error))
+            note_analysis(site, failure, present())
+            alarms = evaluate_alarms(site, updated.result if updated else None, present())
+            print_warnings(deliver(site, present()))
         except ShmError as error:
             print_error(str(error))
             continue
-        done.append({"site": site.name, **vars(updated)})
+        if not updated:
+            continue
+        done.append({"site": site.name, "hours": updated.hours, "samples": updated.samples})
         if not as_json:
             work = f"analysed {updated.samples:,} samples in {updated.hours:,} channel-hours"
             print(f"{site.name}: {work if updated.hours else 'no new samples'}.")
+            print_alarms(site, alarms)
     if as_json and done:
         print_json(done if len(sites) > 1 else done[0])
     if len(done) < len(sites):

@@ -1,36 +1,73 @@
 """`shm status`, and the printing of results that `shm assess` shares."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from shm.cli.alarms import print_alarms
 from shm.cli.output import JsonFlag, SitesArgument, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
     from shm.pipeline.results import SiteResult
+    from shm.store.alarms import Alarm
 
 
-def status(sites: SitesArgument, as_json: JsonFlag = False) -> None:
-    """Show damage and reliability for each detail."""
+def status(
+    sites: SitesArgument,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with status 3 if an alarm is open.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show damage, reliability and alarms for each detail."""
+    from shm.operations.clock import present
+    from shm.operations.delivery import delivery_notes
+    from shm.pipeline.alarming import evaluate_alarms
     from shm.pipeline.results import site_result
     from shm.site.folder import open_site
+    from shm.store.database import StoreError
 
-    print_status([site_result(open_site(path)) for path in sites], as_json)
+    results, alarms, unchecked = [], [], False
+    for path in sites:
+        site = open_site(path)
+        result = site_result(site)
+        try:
+            # Half an update's results must not raise or clear anything.
+            found = evaluate_alarms(site, result if site.analysis.is_idle() else None, present())
+            notes = delivery_notes(site)
+        except (StoreError, OSError) as error:
+            found, notes, unchecked = [], [f"The alarms could not be checked. {error}"], True
+        results.append(replace(result, warnings=[*result.warnings, *notes]))
+        alarms.append(found)
+    print_status(results, as_json, alarms=alarms)
+    if check and (unchecked or any(alarms)):
+        raise typer.Exit(3 if any(alarms) else 1)
 
 
 def print_status(
-    results: Sequence["SiteResult"], as_json: bool, extra_warnings: Sequence[str] = ()
+    results: Sequence["SiteResult"],
+    as_json: bool,
+    extra_warnings: Sequence[str] = (),
+    alarms: Sequence[Sequence["Alarm"]] = (),
 ) -> None:
+    """`alarms` holds the open ones of each result's site."""
     from shm.reports.wording import overview, verdict
 
     if as_json:
         summaries = [result.summary() for result in results]
         for summary in summaries:
             summary["warnings"] = [*extra_warnings, *summary["warnings"]]
+        for summary, found in zip(summaries, alarms, strict=False):
+            summary["alarms"] = [alarm.summary() for alarm in found]
         print_json(summaries if len(summaries) > 1 else summaries[0])
         return
-    for result in results:
+    for result, found in zip_longest(results, alarms):
         print(f"{result.site.name}: {verdict(result).text}", flush=True)
         if result.details:
             table = overview(result)
             print_table(list(table.columns), table.to_numpy().tolist())
+        print_alarms(result.site, found or ())
         print_warnings([*extra_warnings, *result.all_warnings()])

@@ -75,7 +75,9 @@ class Fleet(ExitStack):
                 parts[f"{name} listen"] = part("listen", folder, settings=settings)
             parts[f"{name} worker"] = part("worker", folder)
         address = ("--port", self._port, *(("--host", self._host) if self._host else ()))
-        return parts | {"dashboard": part("dashboard", *self._configs, *address)}
+        # A running dashboard shows a broken site as such, but it would not start with one.
+        sound = [folder for folder in self._configs if folder not in self._problems]
+        return parts | {"dashboard": part("dashboard", *(sound or self._configs), *address)}
 
     def _label(self, folder: Path) -> str:
         twins = sum(other.name == folder.name for other in self._folders) > 1

@@ -20,10 +20,14 @@ GRACE_S = 15.0
 
 @dataclass(frozen=True)
 class Part:
-    """A command. It is started anew when it or its `settings` change."""
-
     command: tuple[str, ...]
     settings: str = ""
+
+    def serves_for(self, wanted: "Part | None") -> bool:
+        """It may go on if the settings are the same, and the command has gained no argument."""
+        if wanted is None:
+            return False
+        return wanted.settings == self.settings and set(wanted.command) <= set(self.command)
 
 
 def log(speaker: str, text: str) -> None:
@@ -78,7 +82,7 @@ class Supervisor:
         while not self._lines.empty():
             self._say(*self._lines.get())
         for name, child in list(self._children.items()):
-            outdated = wanted.get(name) != child.part
+            outdated = not child.part.serves_for(wanted.get(name))
             if child.process and (code := child.process.poll()) is not None:
                 self._ended(name, child, code, now_s, expected=outdated)
             if child.process and (outdated or child.kill_at_s is not None):
@@ -92,6 +96,7 @@ class Supervisor:
         for name, part in wanted.items():
             child = self._children.setdefault(name, _Child(part))
             if not child.process and now_s >= child.next_start_s:
+                child.part = part
                 self._start(name, child, now_s)
 
     def _start(self, name: str, child: _Child, now_s: float) -> None:

@@ -140,7 +140,18 @@ class Calibration(Section):
     reason: str = ""
 
 
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ShmError("A position is two numbers: metres along and across, like [12.5, 3].")
+    return value
+
+
+Position = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+"""On the plan, in metres along and across the structure."""
+
+
 class ChannelSettings(Section):
+    position: Position | None = None
     unit: Annotated[str, _checked_by(_check_unit)] | None = None
     temperature: Names = ()
     screening: Annotated[bool, Field(strict=True)] | None = None
@@ -221,6 +232,7 @@ class DetailDefaults(Resistance):
 
 class DetailSettings(DetailDefaults):
     channel: str
+    position: Position | None = None
 
 
 class SiteConfig(Section):

@@ -37,6 +37,22 @@ def site_toml(settings: dict[str, Any]) -> str:
 # [watch]                         # drop folders, for `shm watch` and `shm serve`
 # folders = ["incoming"]
 
+# [listen]                        # makes `shm serve` take live batches over HTTP
+# port = 8470
+
+# [alarms]
+# silent_minutes = 120            # how long the logger may send nothing
+
+# [notify.mail]                   # the password comes from SHM_SMTP_PASSWORD
+# host = "mail.example.org"
+# username = "shm"
+# sender = "shm@example.org"
+# to = ["duty@example.org"]       # who gets the alarms
+
+# [reports]                       # written by `shm serve`
+# every = ["month"]               # week, month, year
+# to = ["owner@example.org"]
+
 # [channels.SG1]                  # optional: ingest registers channels by itself
 # unit = "microstrain"
 # temperature = "T1"              # its thermometer, or a list of them
