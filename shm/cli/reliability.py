@@ -8,16 +8,6 @@ import typer
 
 from shm.cli.output import JsonFlag, SiteArgument, print_json, print_table, print_warnings
 
-_VARIABLES = {
-    "delta": "Δ, Miner's sum at failure",
-    "x_w": "Xw, measured stress",
-    "x_s": "Xs, gauge to detail",
-    "x_n": "Xn, number of cycles",
-    "x_l": "Xl, unmeasured load",
-    "log_k": "log K",
-    "sigma": "σ",
-    "u": "U, scatter of the detail",
-}
 _METHODS = {"form": "FORM", "sorm": "SORM", "monte_carlo": "Monte Carlo"}
 
 
@@ -57,6 +47,8 @@ def reliability(
 
 
 def _print_detail(found: dict[str, Any]) -> None:
+    from shm.reports.wording import VARIABLE_NAMES
+
     end, provisional = found["last_service_year"], ", provisional" if found["provisional"] else ""
     print(f"\n== {found['name']} ({found['curve']}; β by {_method(found['beta_method'])}", end="")
     print(f"{provisional})")
@@ -82,7 +74,7 @@ def _print_detail(found: dict[str, Any]) -> None:
             [f"Design point in {end}", "Mean", "Deviation", "Value", "Importance"],
             (
                 [
-                    _VARIABLES[name],
+                    VARIABLE_NAMES[name],
                     *(f"{variable[key]:.4g}" for key in ("mean", "std", "value")),
                     f"{variable['importance']:.1%}",
                 ]

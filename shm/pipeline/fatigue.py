@@ -1,6 +1,6 @@
 """A detail's damage and reliability over its service life."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -148,8 +148,7 @@ def assess_detail(
     projection = project(site, name, totals, totals.damage[name][basis])
 
     edges = _year_edges(site, totals)
-    # In nanoseconds, times end with the year 2262.
-    loads = replace(projection, start=projection.start.as_unit("us")).cumulative(edges, edges[0])
+    loads = projection.cumulative(edges, edges[0])
     spectrum = totals.slow if detail.slow_cycles else totals.traffic
     exposure = np.maximum.accumulate(loads.sum(axis=1).to_numpy())
     so_far = projection.cumulative(pd.DatetimeIndex([totals.end]), edges[0]).iloc[0]

@@ -47,8 +47,9 @@ class Projection:
 
     def cumulative(self, times: pd.DatetimeIndex, opened: pd.Timestamp) -> pd.DataFrame:
         """The `PARTS` borne by each time."""
-        at = ((times - self.start) / _HOUR).to_numpy()
-        parts = {"before_monitoring": self._grown((opened - self.start) / _HOUR, np.minimum(at, 0))}
+        start = self.start.as_unit("us")  # in nanoseconds, times end with the year 2262
+        at = ((times - start) / _HOUR).to_numpy()
+        parts = {"before_monitoring": self._grown((opened - start) / _HOUR, np.minimum(at, 0))}
         for key in ("measured", "filled_in"):
             sums = np.r_[0, self.windows[key].cumsum()]
             parts[key] = np.interp(at, np.r_[0, self.windows["end"]], sums)

@@ -10,7 +10,9 @@ from shm.fatigue.curves import SNCurve
 from shm.reliability.model import FatigueModel, Variable
 from shm.reports.document import Block, Bullets, Heading, Paragraph, table
 from shm.reports.subject import Subject, local_time
+from shm.reports.wording import VARIABLE_NAMES
 from shm.signals.baseline import REACH_MINUTES
+from shm.site.config import DetailSettings
 
 
 def assumptions(subject: Subject) -> Iterator[Block]:
@@ -18,7 +20,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         return
     config = subject.result.site.config
     lines = [
-        "Stress is strain × modulus × stress factor: the material stays elastic.",
+        "Stress is strain × modulus × stress factor × stress concentration: it stays elastic.",
         "The baseline is a robust line through the medians of the minutes within "
         f"{REACH_MINUTES} minutes on either side. A load that stays longer counts as a slow cycle.",
         "Cycles are rainflow cycles, and what stays open counts as half cycles. Ranges under the "
@@ -28,34 +30,29 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         lines += [
             "The measured spectrum keeps its shape over the whole life, past and future. The "
             f"number of cycles changes by {config.traffic_growth_percent:g}% a year.",
-            "β covers fatigue of the listed details alone. It takes no account of corrosion, "
-            "repairs or the findings of inspections, nor of the CoV of the yearly damage.",
+            "β covers fatigue of the listed details alone. It comes from the S-N curve, and takes "
+            "no account of corrosion, repairs or the findings of inspections.",
         ]
     yield Bullets(lines)
-    models = dict.fromkeys((fatigue.curve, fatigue.model) for _, _, fatigue in subject.assessed)
-    if not models:
+    if not subject.assessed:
         return
     yield Heading("S-N curves")
-    curves = dict.fromkeys(curve for curve, _ in models)
+    curves = dict.fromkeys(fatigue.curve for _, _, fatigue in subject.assessed)
     yield table(map(_curve_row, curves), "log N = log K − m · log Δσ, with Δσ in MPa.", 4)
     yield Heading("Reliability model")
     yield Paragraph(
         "The limit state is equation 15 of Rastayesh et al., Applied Sciences 10 (2020) 604. On a "
         "straight curve it reads g = Δ − Xn · t · Σ n · (Xw · RD · Δσ)^m / 10^(log K + σ · U), "
         "with n cycles a year for t years. With a knee or a cut-off, each range is scaled first "
-        "and then takes its own branch. Here log K is that of the mean curve."
+        "and then takes its own branch. Here log K is that of the mean curve. Xs multiplies Xw, "
+        "and Xl multiplies Xn. Δ and each X are lognormal; log K, σ and the standard U are normal."
     )
-    columns = {curve.id: _variables(model) for curve, model in models}
-    for first in range(0, len(columns), 3):
-        ids = list(columns)[first : first + 3]
-        yield table(
-            (
-                {"Variable": name, "Distribution": law} | {i: columns[i][name, law] for i in ids}
-                for name, law in columns[ids[0]]
-            ),
-            "Mean ± standard deviation, for each curve. A value alone is fixed.",
-            text_columns=2,
-        )
+    yield table(
+        ({"Detail": detail.name} | _variables(f.model) for detail, _, f in subject.assessed),
+        "Mean ± standard deviation; a value alone is fixed. "
+        + "; ".join(VARIABLE_NAMES[key] for key in ("delta", "x_w", "x_s", "x_n", "x_l"))
+        + "; ρ, correlation of log K and σ; RD, design ratio.",
+    )
 
 
 def _curve_row(curve: SNCurve) -> dict[str, str]:
@@ -72,21 +69,24 @@ def _curve_row(curve: SNCurve) -> dict[str, str]:
     }
 
 
-def _variables(model: FatigueModel) -> dict[tuple[str, str], str]:
+def _variables(model: FatigueModel) -> dict[str, str]:
     def spread(variable: Variable) -> str:
-        return f"{variable.mean:.5g}" + (f" ± {variable.std:.3g}" if variable.std else "")
+        return f"{variable.mean:.5g}" + (f" ± {variable.std:.2g}" if variable.std else "")
 
     return {
-        ("Δ, Miner's sum at failure", "lognormal"): spread(model.delta),
-        ("Xw, uncertainty of stress", "lognormal"): spread(model.x_w),
-        ("Xn, uncertainty of the number of cycles", "lognormal"): spread(model.x_n),
-        ("log K of the mean curve's first branch", "normal"): spread(model.log_k),
-        ("σ, deviation of log N", "normal"): spread(model.sigma),
-        ("U, scatter of the detail", "normal"): "0 ± 1",
-        ("Correlation of log K and σ", "–"): f"{model.correlation:g}",
-        ("RD, design ratio", "–"): f"{model.design_ratio:g}",
-        ("Knee and cut-off keep their", "–"): "cycles" if model.knee_scatters else "stresses",
+        **{
+            VARIABLE_NAMES[key].split(",")[0]: spread(getattr(model, key))
+            for key in ("delta", "x_w", "x_s", "x_n", "x_l", "log_k", "sigma")
+        },
+        "ρ": f"{model.correlation:g}",
+        "RD": f"{model.design_ratio:g}",
+        "Knee keeps its": "cycles" if model.knee_scatters else "stress",
     }
+
+
+def _mean_stress(detail: DetailSettings) -> str:
+    rule = detail.mean_stress
+    return f"{rule.method}, from {rule.permanent_mpa:g} MPa" if rule else "–"
 
 
 def settings(subject: Subject) -> Iterator[Block]:
@@ -109,6 +109,7 @@ def settings(subject: Subject) -> Iterator[Block]:
         "Service life": f"{config.service_life_years} years",
         "Traffic growth": f"{config.traffic_growth_percent:g}% a year",
         "Gate": f"{analysis.gate_microstrain:g} µε",
+        "Screening": "on" if analysis.screening else "off",
         "Windows": f"{analysis.window_hours} h, from {analysis.day_start_hour:02}:00 local time",
     }
     yield table(({"Item": key, "Value": value} for key, value in facts.items()), text_columns=2)
@@ -124,11 +125,14 @@ def settings(subject: Subject) -> Iterator[Block]:
                     "Logged at (Hz)": rates.get(detail.settings.channel, "–"),
                     "Modulus (GPa)": f"{detail.settings.modulus_gpa:g}",
                     "Stress factor": f"{detail.settings.stress_factor:g}",
+                    "SCF": f"{detail.settings.stress_concentration:g}",
+                    "Size factor": f"{detail.settings.size_factor:g}",
+                    "Mean stress": _mean_stress(detail.settings),
                     "Target β": f"{detail.settings.target_beta:g}",
                     "Slow cycles in β": "yes" if detail.settings.slow_cycles else "no",
                 }
                 for detail in subject.details
             ),
-            "The settings of each detail.",
+            "The settings of each detail. SCF is the stress concentration factor.",
             text_columns=3,
         )

@@ -1,5 +1,6 @@
 """The sections behind the verdict: coverage, loads, damage and reliability."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -80,7 +81,9 @@ def loads(subject: Subject) -> Iterator[Block]:
                 "Detail": detail.name,
                 "Channel": detail.settings.channel,
                 "Traffic cycles": f"{totals.traffic.total:,.1f}",
-                "Per hour": f"{totals.traffic.total / totals.measured_hours:,.1f}",
+                "Per hour": number(
+                    totals.traffic.total / (totals.measured_hours or math.nan), ",.1f"
+                ),
                 "With slow cycles": f"{totals.slow.total:,.1f}",
                 "Max range (µε)": f"{totals.max_range_microstrain:.1f}",
                 "Max range (MPa)": number(detail.summary()["max_range_mpa"], ".1f"),
@@ -122,6 +125,7 @@ def damage(subject: Subject) -> Iterator[Block]:
             {"Detail": detail.name}
             | {figures.PART_NAMES[part]: number(value) for part, value in fatigue.so_far.items()}
             | {
+                "90% interval": " to ".join(map(number, detail.damage_filled_in_interval or ())),
                 "So far": number(sum(fatigue.so_far.values())),
                 "Forecast": number(end["forecast"]),
                 "At end of life": number(end["damage"]),
@@ -131,8 +135,9 @@ def damage(subject: Subject) -> Iterator[Block]:
         )
     yield table(
         rows,
-        "So far is the sum of the three parts before it. The coefficient of variation (CoV) is the "
-        "uncertainty of the yearly damage that comes from the record's limited length.",
+        "So far is the sum of the first three parts. The coefficient of variation (CoV) is the "
+        "uncertainty of the yearly damage that comes from the record's limited length. The "
+        "interval is of the damage filled in.",
     )
     damaged = [found for found in subject.assessed if found[2].damage_measured]
     yield from _who_is_plotted(len(damaged))

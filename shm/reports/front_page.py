@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from shm.errors import name_some
+from shm.pipeline.alarms import TITLES
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
 from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
 from shm.reports.evidence import beta_chart, with_finite_beta
+from shm.reports.incidents import alarms_in
 from shm.reports.subject import Subject, local_time
 from shm.reports.wording import beta, detail_verdict, duration, number, overview, verdict
 
@@ -134,6 +136,9 @@ def _actions(subject: Subject) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for detail in subject.details:
         names.setdefault(detail_verdict(detail).level, []).append(detail.name)
+    if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(subject) if is_open]:
+        what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
+        yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."
     if provisional := [d.name for d, totals, _ in subject.assessed if totals.provisional]:
         yield (
             f"Measure {_some(provisional)} for at least a week. Until then, the yearly damage "

@@ -12,6 +12,16 @@ from shm.pipeline.results import DetailResult, SiteResult
 Level = Literal["critical", "warning", "unknown", "fine"]
 LEVELS: tuple[Level, ...] = ("critical", "warning", "unknown", "fine")
 """In falling order of need."""
+VARIABLE_NAMES = {
+    "delta": "Δ, Miner's sum at failure",
+    "x_w": "Xw, measured stress",
+    "x_s": "Xs, gauge to detail",
+    "x_n": "Xn, number of cycles",
+    "x_l": "Xl, unmeasured load",
+    "log_k": "log K",
+    "sigma": "σ",
+    "u": "U, scatter of the detail",
+}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shm import __version__
 from shm.errors import ShmError
-from shm.reports import basis, evidence
+from shm.reports import basis, checks, evidence, incidents
 from shm.reports.document import Document, Section
 from shm.reports.front_page import all_details, front_page, warnings
 from shm.reports.period import parse_period
@@ -19,10 +19,14 @@ _SECTIONS = {
     "Summary": front_page,
     "Details": all_details,
     "Warnings": warnings,
+    "Alarms": incidents.alarms,
     "Coverage": evidence.coverage,
+    "Sensors": incidents.sensors,
     "Loads": evidence.loads,
+    "Largest loads": incidents.events,
     "Damage": evidence.damage,
     "Reliability": evidence.reliability,
+    "Code check and remaining life": checks.checks,
     "Assumptions": basis.assumptions,
     "Version, data and settings": basis.settings,
 }

@@ -62,4 +62,6 @@ def site_toml(settings: dict[str, Any]) -> str:
 # curve = "ec2:straight"
 # modulus_gpa = 205
 # stress_factor = 1.0             # stress at the detail over stress at the gauge
+# stress_concentration = 1.0
+# gamma_mf = 1.15                 # partial factor of the code check
 """

@@ -1,0 +1,56 @@
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from shm.pipeline.alarming import note_analysis
+from shm.pipeline.update import update_site
+from shm.reports import figures
+from shm.reports.document import Table
+from shm.reports.period import parse_period
+from shm.reports.subject import gather
+from shm.reports.write import build_document
+
+START = pd.Timestamp("2026-03-10T12:00Z")
+
+
+@pytest.fixture
+def tables(new_site, put, monkeypatch):
+    """Of March: an hour of lorries of 100 MPa, one of twice that, a spike, and a dead gauge."""
+    monkeypatch.setattr(figures, "svg", lambda *panels, **size: "")
+    site = new_site('[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200\ngamma_mf = 1')
+    signal = np.tile(np.r_[np.zeros(200), 500 * np.hanning(41), np.zeros(359)], 60)
+    signal[6000:6600] *= 2
+    signal[20_000 - 500] = -5000
+    put(site, START, signal)
+    put(site, START, np.ones(36_000), channel="dead")
+    update_site(site)
+    note_analysis(site, "A chunk is corrupt.", START)
+    note_analysis(site, None, START + timedelta(days=30))
+    document = build_document(gather(site, parse_period("2026-03", site.config.zone)))
+    return {
+        section.title: [dict(zip(table.header, row, strict=True)) for row in table.rows]
+        for section in document.sections
+        for table in [block for block in section.blocks if isinstance(block, Table)][:1]
+    }
+
+
+def test_incidents_and_checks(tables):
+    (alarm,) = tables["Alarms"]
+    assert (alarm["Opened"], alarm["Cleared"]) == ("2026-03-10 12:00", "open")
+    sensors = {row["Detail"]: row for row in tables["Sensors"]}
+    assert (sensors["SG"]["Masked intervals"], sensors["dead"]["Samples"]) == (
+        "spike (1)",
+        "36,000",
+    )
+    assert float(sensors["SG"]["Damage left out"]) == pytest.approx(1000**3 / 1e12)
+    assert tables["Largest loads"][0] == {
+        "Time": "2026-03-10 12:10:22",
+        "Channel": "SG",
+        "Overload": "yes",
+        "Range (µε)": "1000.0",
+    }
+    (check,) = tables["Code check and remaining life"]
+    assert check["Check"] == "not met"
+    assert float(check["Factored damage"]) == pytest.approx(67e-6 * 876_600, rel=0.01)
