@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from shm.errors import ShmError
-from shm.simulation.demo import DEMO_DETAILS
+from shm.simulation.demo import DEMO_DETAILS, DEMO_POSITIONS_M
 from shm.simulation.viaduct import THERMOMETER, Record, Viaduct
 from shm.site.folder import Site, create_site, open_site
 from shm.units import CELSIUS, MICROSTRAIN
@@ -53,7 +53,12 @@ def simulated_site(path: Path, viaduct: Viaduct) -> Site:
                 "folder, or put simulated = true at the top of its site.toml."
             )
         return site
-    channels = [f'\n[channels.{name}]\ntemperature = "{THERMOMETER}"\n' for name in viaduct.names]
+    channels = [
+        f"\n[channels.{name}]\n"
+        + (f'temperature = "{THERMOMETER}"\n' if name != THERMOMETER else "")
+        + (f"position = {list(DEMO_POSITIONS_M[name])}\n" if name in DEMO_POSITIONS_M else "")
+        for name in [*viaduct.names, THERMOMETER]
+    ]
     details = [
         f'\n[details.{d.name}]\nchannel = "{d.channel}"\ncurve = "{d.curve}"\n'
         f"modulus_gpa = {d.modulus_gpa}\nstress_factor = {d.stress_factor}\n"

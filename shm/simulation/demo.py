@@ -14,6 +14,9 @@ class DemoDetail:
     stress_factor: float
 
 
+DEMO_POSITIONS_M = {"SG1": (15, 2), "SG2": (30, 2), "SG3": (15, 5.5), "T1": (22, 8)}
+"""Along and across the deck, which has two spans of 30 m."""
+
 # The stress factors suit the default traffic on a viaduct opened in 1975 for 100 years.
 DEMO_DETAILS = (
     DemoDetail("midspan-cover-plate", "SG1", "ec3:56", 210.0, 1.19),
