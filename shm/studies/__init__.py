@@ -1,0 +1,1 @@
+"""Engineering studies: a TOML file and its tables in, results out."""
