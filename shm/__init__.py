@@ -10,12 +10,23 @@ __version__ = "0.1.0"
 
 # Loaded on first use: the numerical stack takes seconds to import.
 _HOMES = {
+    "KarhunenLoeve": "shm.reliability.active.processes",
     "ShmError": "shm.errors",
+    "SpectralProcess": "shm.reliability.active.processes",
+    "ak_sys_t": "shm.reliability.active.method",
     "count_cycles": "shm.signals.rainflow",
     "fit_load_model": "shm.loads.model",
     "open_site": "shm.site.folder",
 }
-__all__ = ["ShmError", "count_cycles", "fit_load_model", "open_site"]
+__all__ = [
+    "KarhunenLoeve",
+    "ShmError",
+    "SpectralProcess",
+    "ak_sys_t",
+    "count_cycles",
+    "fit_load_model",
+    "open_site",
+]
 
 
 def __getattr__(name: str) -> Any:
