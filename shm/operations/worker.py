@@ -15,6 +15,7 @@ from shm.operations.delivery import deliver
 from shm.operations.parts import settings_stamp
 from shm.operations.schedule import write_due_reports
 from shm.pipeline.alarming import evaluate_alarms, note_analysis
+from shm.pipeline.forecasts import channel_forecasts
 from shm.pipeline.results import SiteResult, site_result
 from shm.pipeline.update import update_site
 from shm.site.folder import open_site
@@ -25,6 +26,7 @@ _STARTING = timedelta(minutes=1)
 _RETRY = timedelta(minutes=1)
 _CHECK = timedelta(seconds=5)
 _REPORT_CHECK = timedelta(seconds=30)
+_REFIT = timedelta(minutes=10)
 
 
 def _say(text: str) -> None:
@@ -48,7 +50,7 @@ class Worker:
 
     def run(self) -> None:
         """Forever. A slow mail server or a report never holds up the analysis."""
-        for step in (self.report, self.deliver):
+        for step in (self.report, self.deliver, self._fit_forecasts):
             threading.Thread(target=_repeat, args=(step, 0.5), daemon=True).start()
         _repeat(self.analyse, 0.2)
 
@@ -79,9 +81,17 @@ class Worker:
         for failure in deliver(self.site, self._clock()):
             _say(failure)
 
+    def _fit_forecasts(self) -> None:
+        """Ready for the dashboard, a channel at a time, so that live updates are not held up."""
+        result = self._result
+        if result and not self._is_starting(self._clock()) and self._due("forecasts", _REFIT):
+            for name, totals in result.channels.items():
+                channel_forecasts(result.site, name, totals.windows)
+                time.sleep(2)
+
     def _update(self) -> None:
         try:
-            self._result, self._failure = update_site(self.site).result, None
+            self._result, self._failure = update_site(self.site, forecasts=False).result, None
         except Exception as error:
             if (failure := _describe(error)) != self._failure:
                 _tell(error)

@@ -45,16 +45,20 @@ def update_site(
     *,
     full: bool = False,
     scheduler: str | None = None,
+    forecasts: bool = True,
     progress: Progress = lambda stage, done, total: None,
 ) -> Updated:
-    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
+    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile.
+
+    Without `forecasts`, those that no damage depends on are left to whoever first asks for them.
+    """
     with take_turn(site.store.path / "update.lock", "another update"):
         with open_workers(scheduler) as workers:
             channels = _queue_changes(site, full)
             hours, samples, faults = _count(site, channels, workers, progress)
             _fit_windows(site, channels, workers, progress)
         # This fits the load models that are due, so that `shm status` finds them ready.
-        result = _fit_load_models(site, progress)
+        result = _fit_load_models(site, forecasts, progress)
     if faults:
         more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
         raise ShmError(f"{faults[0]}{more} Everything else was updated.")
@@ -157,10 +161,10 @@ def _fit_windows(site: Site, channels: list[Channel], workers: Workers, progress
         analysis.put_window(*span, window)
 
 
-def _fit_load_models(site: Site, progress: Progress) -> SiteResult:
+def _fit_load_models(site: Site, forecasts: bool, progress: Progress) -> SiteResult:
     result = site_result(site, progress=progress)
     record_update(result)
-    channels = result.channels
+    channels = result.channels if forecasts else {}
     for done, (name, totals) in enumerate(channels.items()):
         progress("Fitting load models", done, len(channels))
         channel_forecasts(site, name, totals.windows)

@@ -112,7 +112,7 @@ def test_a_stuck_gauge_alarms_and_a_stray_spike_does_not(new_site, put):
     put(site, START + 20 * MINUTE, np.full(24_000, 1.0))
     assert check(site, START + HOUR) == [("sensor", "SG", "critical")]
     put(site, START + 2 * DAY, traffic())
-    assert check(site, START + 3 * DAY) == []
+    assert check(site, START + 2 * DAY + HOUR) == []
 
 
 def test_low_disk_has_hysteresis(new_site, monkeypatch):
