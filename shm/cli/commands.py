@@ -5,6 +5,7 @@ import typer
 from shm.cli import (
     alarms,
     corrections,
+    crack,
     curves,
     export,
     fit_sn,
@@ -34,6 +35,7 @@ def register(app: typer.Typer) -> None:
         corrections.calibrate,
         curves.curves,
         fit_sn.fit_sn,
+        crack.crack,
         simulate.simulate,
         upkeep.verify,
         upkeep.backup,

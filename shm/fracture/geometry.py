@@ -58,7 +58,8 @@ class Geometry(ABC):
 
     @cached_property
     def grid(self) -> Grid:
-        logs, step = np.linspace(*np.log([self.smallest_mm, self.largest_mm]), _NODES, retstep=True)
+        low, high = np.log([self.smallest_mm, self.largest_mm])
+        logs, step = np.linspace(low, high, _NODES, retstep=True)
         sizes = np.exp(logs)
         log_unit_k = np.log(self.unit_k(sizes))
         return Grid(logs[0], float(step), log_unit_k, self.ligament(sizes), self._longest_step)

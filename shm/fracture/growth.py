@@ -170,7 +170,7 @@ def _moments(cracks: Cracks, spectrum: Spectrum) -> kernels.Moments:
     ranges, counts = _floats(spectrum.ranges_mpa), _floats(spectrum.counts)
     used = (ranges > 0) & (counts > 0)
     ranges, place = np.unique(ranges[used], return_inverse=True)
-    counts = np.bincount(place, counts[used])
+    counts = _floats(np.bincount(place, counts[used]))
     first = float(cracks.m.min())
     exponents = first + _M_STEP * np.arange(int(np.ptp(cracks.m) / _M_STEP) + 2)
     upper = np.cumsum((counts[:, None] * ranges[:, None] ** exponents)[::-1], axis=0)[::-1]

@@ -49,7 +49,7 @@ class Moments(NamedTuple):
     m_step: float
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 def _look_up(grid: Grid, x: float) -> tuple[float, float]:
     """ln(unit K) and the ligament at ln a = x."""
     place = (x - grid.first) / grid.step
@@ -60,7 +60,7 @@ def _look_up(grid: Grid, x: float) -> tuple[float, float]:
     return k[j] + share * (k[j + 1] - k[j]), ligament[j] + share * (ligament[j + 1] - ligament[j])
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 def _usage(limits: Limits, i: int, unit_k: float, ligament: float, stress: float) -> float:
     """1 or more is failure."""
     kr = limits.brittleness[i] * unit_k * (stress + limits.residual[i])
@@ -68,7 +68,7 @@ def _usage(limits: Limits, i: int, unit_k: float, ligament: float, stress: float
     return max(kr * sqrt(1 + lr * lr / 2) if limits.r6 else kr, lr)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def usages(grid: Grid, limits: Limits, stresses: Floats, sizes: Floats) -> Floats:
     found = np.empty(len(sizes))
     for i in range(len(sizes)):
@@ -77,7 +77,7 @@ def usages(grid: Grid, limits: Limits, stresses: Floats, sizes: Floats) -> Float
     return found
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def first_failing(
     grid: Grid, limits: Limits, stresses: Floats, starts: Floats, ends: Floats
 ) -> Floats:
@@ -98,7 +98,7 @@ def first_failing(
     return found
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 def _log_slowness(grid: Grid, laws: Laws, moments: Moments, i: int, x: float) -> float:
     """ln(d load / d ln a); infinite where no cycle passes the threshold."""
     log_k, ranges = _look_up(grid, x)[0], moments.log_ranges
@@ -120,14 +120,14 @@ def _log_slowness(grid: Grid, laws: Laws, moments: Moments, i: int, x: float) ->
     return x - log_rate
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 def _integral(left: float, right: float, width: float) -> float:
     """Of exp of a straight line: exact for a power law."""
     rise = right - left
     return width * exp(left) * (expm1(rise) / rise if abs(rise) > 1e-9 else 1.0)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def under_spectrum(
     grid: Grid,
     laws: Laws,
@@ -179,7 +179,7 @@ def under_spectrum(
     return lives
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def cycle_by_cycle(
     grid: Grid,
     laws: Laws,

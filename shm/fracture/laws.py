@@ -81,8 +81,8 @@ class ParisLaw:
 
     def _rate_in_words(self) -> str:
         return (
-            f"In '{self.units}', this law grows a crack by {self.typical_rate_mm:.2g} mm a cycle at "
-            "20 MPa√m. Steel grows by about 0.0001 mm, aluminium by 0.001 mm. Check C's units."
+            f"In '{self.units}', this law grows a crack by {self.typical_rate_mm:.2g} mm a cycle "
+            "at 20 MPa√m. Steel grows by about 0.0001 mm, aluminium by 0.001 mm. Check C's units."
         )
 
 

@@ -76,15 +76,15 @@ class CrackModel:
         for name in ("initial_size_mm", "stress_factor", "intensity_factor", "cycles_factor"):
             if not getattr(self, name).mean:
                 raise ShmError(f"{name} must be positive.")
-        if not geometry.smallest_mm <= initial < geometry.largest_mm or (
-            critical > geometry.largest_mm
-        ):
-            which = f"A critical size of {critical:g}" if critical > geometry.largest_mm else None
-            raise ShmError(
-                f"{which or f'An initial size of {initial:g}'} mm does not fit: this geometry holds "
-                f"cracks from {geometry.smallest_mm:g} to {geometry.largest_mm:g} mm. Check both; "
-                "a centre crack's size is half its length."
-            )
+        low, high = geometry.smallest_mm, geometry.largest_mm
+        fits = (
+            f"does not fit: this geometry holds cracks from {low:g} to {high:g} mm. Check both; "
+            "a centre crack's size is half its length."
+        )
+        if not low <= initial < high:
+            raise ShmError(f"An initial size of {initial:g} mm {fits}")
+        if critical > high:
+            raise ShmError(f"A critical size of {critical:g} mm {fits}")
         if 0 < critical <= initial:
             raise ShmError(f"The critical size must be over the initial size of {initial:g} mm.")
         unbounded = isinstance(geometry, TabulatedCrack) and math.isinf(geometry.section_mm)

@@ -52,9 +52,9 @@ class Random:
     def times(self, factor: float) -> "Random":
         return Random(self.mean * factor, self.std * factor, self.distribution)
 
-    def at(self, normal: ArrayLike) -> Floats:
+    def at(self, normals: ArrayLike) -> Floats:
         """The values with the same probability as these standard normal ones."""
-        normal = np.asarray(normal, float)
+        normal = np.asarray(normals, float)
         if not self.std:
             return np.full(normal.shape, float(self.mean))
         if self.distribution == "lognormal":
