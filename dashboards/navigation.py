@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboards import parts
 from dashboards.sources import Folders, name_folders
-from dashboards.views import fatigue, fleet, live, loads, quality, structure
+from dashboards.views import alarms, fatigue, fleet, live, loads, quality, structure
 from shm.errors import ShmError
 
 View = Callable[[Folders], None]
@@ -16,10 +16,11 @@ View = Callable[[Folders], None]
 PAGES: dict[str, tuple[str, View, int]] = {
     "fleet": ("Fleet", fleet.show, 5),
     "structure": ("Structure", structure.show, 5),
-    "live": ("Live and history", live.show, 3),
+    "live": ("Live and history", live.show, 2),
     "quality": ("Data quality", quality.show, 30),
     "loads": ("Loads", loads.show, 60),
     "fatigue": ("Fatigue and reliability", fatigue.show, 30),
+    "alarms": ("Alarms and reports", alarms.show, 5),
 }
 """By path in the address: title, view, and seconds between refreshes."""
 

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import datetime
 from html import escape
 from pathlib import Path
 from urllib.parse import urlencode
@@ -54,14 +55,41 @@ def hint(text: str) -> None:
     st.html(_hint(text))
 
 
-def banner(level: Level, head: str, text: str) -> None:
-    st.html(f'<div class="shm-banner shm-{level}"><b>{escape(head)}</b> {_code(text)}</div>')
+def banner(level: Level, head: str, text: str, more: str = "") -> None:
+    """`more` may be a link."""
+    body = f"<b>{escape(head)}</b> {_code(text)} {_markup(more)}"
+    st.html(f'<div class="shm-banner shm-{level}">{body}</div>')
 
 
 def notes(texts: Sequence[str]) -> None:
     if texts:
         section("Before you rely on these figures")
         st.html(f'<ul class="shm-notes">{"".join(f"<li>{_code(t)}</li>" for t in texts)}</ul>')
+
+
+def tabs(panels: Mapping[str, Callable[[], object]]) -> None:
+    """Only the open one is computed, and the address keeps it. The labels are our own words."""
+    drawn = st.tabs(list(panels), key="tab", bind="query-params")
+    for tab, panel in zip(drawn, panels.values(), strict=True):
+        if tab.open:
+            with tab:
+                panel()
+
+
+def side_by_side(*panels: Callable[[], object]) -> None:
+    for column, panel in zip(st.columns(len(panels), gap="large"), panels, strict=True):
+        with column:
+            panel()
+
+
+def metrics(values: Mapping[str, str]) -> None:
+    """Our own words and numbers only: Streamlit reads both as Markdown."""
+    for column, (label, value) in zip(st.columns(len(values)), values.items(), strict=True):
+        column.metric(label, value, border=True)
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def table(rows: Sequence[Mapping[str, str]]) -> None:
@@ -92,7 +120,7 @@ def age(time: pd.Timestamp) -> str:
     return f"{duration(-hours)} ahead" if hours < -0.25 else f"{duration(max(hours, 0))} ago"
 
 
-def clock(time: pd.Timestamp) -> str:
+def clock(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S}"
 
 

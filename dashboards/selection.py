@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboards import parts
-from dashboards.sources import Folders, result_of
+from dashboards.sources import Folders, is_assessed, is_outdated, result_of, with_fresh_detail
 from shm.errors import ShmError
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.reports.wording import by_need
@@ -40,25 +41,52 @@ class Selection:
         parts.banner("unknown", f"No {what} yet", " ".join(reasons))
 
 
+def awaited(folder: Path) -> SiteResult:
+    """The first assessment of a large site takes seconds, and says so."""
+    if is_assessed(folder):
+        return result_of(folder)
+    with st.spinner("Assessing every detail"):
+        return result_of(folder)
+
+
 def marks(result: SiteResult) -> list[str]:
     young = any(totals.provisional for totals in result.channels.values())
-    return ["Simulated data"] * result.site.config.simulated + ["Provisional"] * young
+    old = is_outdated(result.site.path)
+    return _origin(result.site) + ["Provisional"] * young + ["Earlier figures, refreshing"] * old
 
 
 def select(folders: Folders) -> Selection:
     """Draws the head. The pickers come first, so that a broken site can be left."""
-    head, left, right = st.columns([2, 1, 1], vertical_alignment="bottom")
-    with left:
-        key = _pick("Structure", "site", list(folders), _labels(folders).__getitem__)
-    result, detail = result_of(folders[key]), None
+    head, right, key = _head(folders)
+    result, detail = awaited(folders[key]), None
     if result.details:
         with right:
             worst = by_need(result.details)[0].name
             name = _pick("Detail", "detail", [d.name for d in result.details], default=worst)
+        result = with_fresh_detail(folders[key], result, name)
         detail = result.detail(name)
     with head:
         parts.title(result.site.name, marks(result))
     return Selection(key, result, detail)
+
+
+def select_site(folders: Folders) -> tuple[str, Site]:
+    """The head of a page that must work when the results cannot be had."""
+    head, _, key = _head(folders)
+    site = open_site(folders[key])
+    with head:
+        parts.title(site.name, _origin(site))
+    return key, site
+
+
+def _head(folders: Folders) -> tuple[DeltaGenerator, DeltaGenerator, str]:
+    head, left, right = st.columns([2, 1, 1], vertical_alignment="bottom")
+    with left:
+        return head, right, _pick("Structure", "site", list(folders), _labels(folders).__getitem__)
+
+
+def _origin(site: Site) -> list[str]:
+    return ["Simulated data"] * site.config.simulated
 
 
 def _labels(folders: Folders) -> dict[str, str]:

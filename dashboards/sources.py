@@ -1,30 +1,53 @@
-"""Sites' results, shared by all viewers and read again only when a site has changed."""
+"""Sites' results, shared by all viewers and read again only when a site has changed.
+
+A large site takes seconds to assess. Its last result then stands while a thread makes the next,
+and only the detail on show is assessed afresh.
+"""
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
-import streamlit as st
-
+from shm.pipeline.evidence import detail_result
 from shm.pipeline.freshness import is_up_to_date
-from shm.pipeline.results import SiteResult, site_result
-from shm.site.folder import open_site
+from shm.pipeline.results import DetailResult, SiteResult, site_result
+from shm.site.folder import Site, open_site
 
 _PATIENCE_S = 10
+_QUICK_S = 0.5
+"""A site that is assessed within this is waited for."""
+_REST_FACTOR = 3
+"""Assessing again waits for so many times its own length, to leave the pages some CPU."""
+_OLD_S = 60
 
 Folders = dict[str, Path]
 """The sites' folders, by the name that links use."""
 
 
+@dataclass(frozen=True)
+class _Assessment:
+    result: SiteResult
+    settings_ns: int
+    stamp: tuple[Any, ...] | None
+    """None if it was made in the midst of running updates."""
+    revision: int
+    finished: float
+    took_s: float
+
+
 @dataclass
 class _Latest:
     lock: threading.Lock = field(default_factory=threading.Lock)
-    settings_ns: int = 0
-    stamp: object = None
+    whole: _Assessment | None = None
     behind_since: float | None = None
-    result: SiteResult | None = None
+    thread: threading.Thread | None = None
+    details: dict[str, tuple[object, DetailResult | None]] = field(default_factory=dict)
+
+
+_LATEST: dict[Path, _Latest] = {}
 
 
 def name_folders(folders: Sequence[Path]) -> Folders:
@@ -42,20 +65,86 @@ def result_of(folder: Path) -> SiteResult:
     """While an update is under way, the last whole result stands for a short time."""
     latest = _latest(folder)
     with latest.lock:
-        site = open_site(folder)
-        settings_ns = (folder / "site.toml").stat().st_mtime_ns
-        stamp = site.analysis.state(), site.analysis.is_idle(), site.store.revision()
-        if latest.result and settings_ns == latest.settings_ns:
-            if stamp == latest.stamp:
-                return latest.result
+        settings_ns, site, whole = _settings_ns(folder), open_site(folder), latest.whole
+        if whole and settings_ns == whole.settings_ns:
+            if _stamp(site) == whole.stamp:
+                return whole.result
             latest.behind_since = latest.behind_since or monotonic()
-            if monotonic() - latest.behind_since < _PATIENCE_S and not is_up_to_date(site):
-                return latest.result
-        latest.result = site_result(site)
-        latest.settings_ns, latest.stamp, latest.behind_since = settings_ns, stamp, None
-        return latest.result
+            waiting = monotonic() - latest.behind_since < _PATIENCE_S and not is_up_to_date(site)
+            if waiting:
+                return whole.result
+            if whole.took_s > _QUICK_S:
+                _renew_in_background(latest, whole, site)
+                return whole.result
+        latest.whole, latest.behind_since = _assess(site, settings_ns, whole), None
+        return latest.whole.result
 
 
-@st.cache_resource(show_spinner=False)
+def is_assessed(folder: Path) -> bool:
+    return _latest(folder).whole is not None
+
+
+def is_outdated(folder: Path) -> bool:
+    """Whether the result that stands in for a newer one is old enough to say so."""
+    latest = _latest(folder)
+    whole = latest.whole
+    return bool(whole and latest.behind_since and monotonic() - whole.finished > _OLD_S)
+
+
+def with_fresh_detail(folder: Path, result: SiteResult, name: str) -> SiteResult:
+    """That detail as the store has it now, however long the others take."""
+    latest, stamp = _latest(folder), _stamp(result.site)
+    if (whole := latest.whole) and whole.result is result and whole.stamp == stamp:
+        return result
+    key = stamp, result.site.config
+    known, detail = latest.details.get(name, (None, None))
+    if known != key:
+        detail = detail_result(result.site, name)
+        latest.details[name] = key, detail
+    if detail is None:
+        return result
+    details = [detail if other.name == name else other for other in result.details]
+    own = {detail.settings.channel: detail.totals} if detail.totals else {}
+    return replace(result, details=details, channels=result.channels | own)
+
+
+def _settings_ns(folder: Path) -> int:
+    """0 without the file, which opening the site explains."""
+    settings = folder / "site.toml"
+    return settings.stat().st_mtime_ns if settings.exists() else 0
+
+
+def _stamp(site: Site) -> tuple[Any, ...]:
+    return site.analysis.state(), site.analysis.is_idle(), site.store.revision()
+
+
+def _assess(site: Site, settings_ns: int, before: _Assessment | None) -> _Assessment:
+    started, stamp = monotonic(), _stamp(site)
+    result, revision = site_result(site), stamp[0].get("revision", 0)
+    found = _Assessment(result, settings_ns, stamp, revision, monotonic(), monotonic() - started)
+    if before and revision != before.revision and started - before.finished < _OLD_S:
+        # Updates are running, so nobody is told to run one. If they stop, the next round says so.
+        kept = [text for text in result.warnings if not text.startswith("Newer data")]
+        if kept != result.warnings:
+            return replace(found, result=replace(result, warnings=kept), stamp=None)
+    return found
+
+
+def _renew_in_background(latest: _Latest, whole: _Assessment, site: Site) -> None:
+    def renew() -> None:
+        try:
+            found = _assess(site, whole.settings_ns, whole)
+        except Exception:  # with no result left, the next visit assesses it and shows the cause
+            found = None
+        with latest.lock:
+            if latest.whole is whole:
+                latest.whole, latest.behind_since = found, None
+
+    rested = monotonic() - whole.finished > min(_REST_FACTOR * whole.took_s, _OLD_S / 2)
+    if rested and not (latest.thread and latest.thread.is_alive()):
+        latest.thread = threading.Thread(target=renew, daemon=True)
+        latest.thread.start()
+
+
 def _latest(folder: Path) -> _Latest:
-    return _Latest()
+    return _LATEST.setdefault(folder, _Latest())

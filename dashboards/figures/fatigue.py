@@ -1,6 +1,7 @@
 """The S-N diagram, damage and reliability."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import plotly.graph_objects as go
 from dashboards.figures import look
 from shm.fatigue.curves import SNCurve
 from shm.pipeline.fatigue import Fatigue
+from shm.pipeline.scenarios import Outcome
 
 PART_LOOKS = {
     "before_monitoring": ("Before monitoring (estimated)", look.GREY),
@@ -17,6 +19,7 @@ PART_LOOKS = {
     "forecast": ("Forecast", look.SKY),
 }
 _HIGHEST_BETA = 8
+_YEARS_BACK = 10
 
 
 def sn_diagram(curve: SNCurve, spectra: Mapping[str, pd.DataFrame]) -> go.Figure:
@@ -75,6 +78,49 @@ def reliability(fatigue: Fatigue, target: float) -> go.Figure:
         text = f"Below target from {year}"
         figure.add_annotation(x=year, y=target, text=text, ax=0, ay=-45, bgcolor="white")
     return _mark_years(figure, fatigue)
+
+
+def scenarios(outcomes: Sequence[Outcome], fatigue: Fatigue, target: float) -> go.Figure:
+    figure = look.new_figure("Year", "Annual β (–)", 400, hovermode="x unified")
+    colours = cycle((look.BLUE, look.ORANGE, look.GREEN, look.PINK, look.SKY))
+    first = fatigue.this_year - _YEARS_BACK
+    dashes = cycle(("solid", "dashdot", "dot", "longdash"))
+    for outcome, colour, dash in zip(outcomes, colours, dashes, strict=False):
+        shown = outcome.life["beta_annual"].loc[first:].clip(-_HIGHEST_BETA, _HIGHEST_BETA)
+        line = {"line_dash": dash, "line_width": 2.5, "yhoverformat": ".2f"}
+        look.add_line(figure, shown.index, shown, look.as_text(outcome.name), colour, **line)
+    years = fatigue.life.loc[first:].index
+    look.add_line(figure, years, [target] * len(years), "Target", look.RED, line_dash="dash")
+    return _mark_years(figure, fatigue).update_xaxes(range=[years[0], years[-1]])
+
+
+def importance(percent: pd.Series) -> go.Figure:
+    figure = look.new_figure("Importance α² (%)", "Variable", 300)
+    percent = percent.sort_values()
+    bars = {"orientation": "h", "marker_color": look.BLUE, "texttemplate": "%{x:.1f}%"}
+    figure.add_bar(x=percent, y=percent.index, textposition="outside", hoverinfo="skip", **bars)
+    return figure.update_xaxes(range=[0, 1.15 * percent.max()])
+
+
+def beta_history(past: pd.DataFrame, target: float) -> go.Figure:
+    figure = look.new_figure("Last day of the record", "Annual β (–)", 380, hovermode="x unified")
+    days = pd.to_datetime(past["day"])
+    for key, name, colour, symbol in (
+        ("beta_annual_now", "In that year", look.BLUE, "circle"),
+        ("beta_annual", "At the end of the service life", look.GREEN, "diamond"),
+    ):
+        shown = past[key].astype(float).clip(-_HIGHEST_BETA, _HIGHEST_BETA)
+        line = {
+            "mode": "lines+markers",
+            "marker_symbol": symbol,
+            "marker_size": 9 if len(days) < 60 else 4,
+            "yhoverformat": ".2f",
+        }
+        look.add_line(figure, days, shown, name, colour, **line)
+    figure.add_hline(target, line_color=look.RED, line_dash="dash", name="Target", showlegend=True)
+    if len(days) < 10:
+        figure.update_xaxes(tickvals=list(days), tickformat="%d %b %Y")
+    return figure
 
 
 def _mark_years(figure: go.Figure, fatigue: Fatigue) -> go.Figure:

@@ -124,3 +124,21 @@ def quantiles(checks: "Diagnostics") -> go.Figure:
     look.add_line(figure, normal, normal, "Normal", look.GREY, line_dash="dash")
     look.add_line(figure, normal, checks.qq_sample, "Errors", look.BLUE, mode="markers")
     return figure
+
+
+def return_levels(levels: pd.DataFrame, largest_mpa: float) -> go.Figure:
+    figure = look.new_figure("Exceeded about once in", "Stress range at the detail (MPa)", 380)
+    days = levels["period_days"]
+    look.add_line(
+        figure, days, levels["upper_mpa"], "", look.ORANGE, line_width=0, showlegend=False
+    )
+    band = {"fill": "tonexty", "fillcolor": look.PALE_ORANGE, "line_width": 0}
+    look.add_line(figure, days, levels["lower_mpa"], f"{LEVEL:.0%} interval", look.ORANGE, **band)
+    look.add_line(figure, days, levels["median_mpa"], "Median", look.RED, mode="lines+markers")
+    level = [largest_mpa] * len(days)
+    look.add_line(figure, days, level, "Largest measured", look.INK, line_dash="dash")
+    return figure.update_xaxes(type="log", tickvals=days, ticktext=[period(d) for d in days])
+
+
+def period(days: float) -> str:
+    return f"{days:.0f} days" if days < 365 else f"{days / 365:.0f} year{'s' * (days > 365)}"

@@ -1,6 +1,7 @@
 """The look of all figures. The colours are Okabe and Ito's, which survive colour blindness."""
 
 from datetime import tzinfo
+from html import escape
 from typing import Any
 
 import pandas as pd
@@ -47,6 +48,11 @@ def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> 
 
 def add_line(figure: go.Figure, x: Any, y: Any, name: str, colour: str, **trace: Any) -> None:
     figure.add_scatter(x=x, y=y, name=name, line_color=colour, **{"mode": "lines"} | trace)
+
+
+def as_text(name: str) -> str:
+    """Plotly reads tags in labels, so a user's name goes through this."""
+    return escape(name, quote=False)
 
 
 def wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:

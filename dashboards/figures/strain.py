@@ -24,7 +24,7 @@ def strain_history(
     def local(times_ns: object) -> pd.DatetimeIndex:
         return look.wall(pd.to_datetime(times_ns, utc=True).tz_convert(zone))
 
-    figure = look.new_figure(look.time_title(zone), "Traffic strain (µε)", 570, selectdirection="h")
+    figure = look.new_figure(look.time_title(zone), "Traffic strain (µε)", 520, selectdirection="h")
     foot = 0.22 if temperature else 0.0
     figure.update_layout(
         xaxis={"range": list(local(list(span_ns))), "anchor": "y3" if temperature else "y2"},
@@ -81,3 +81,9 @@ def coverage_map(percent: pd.DataFrame, y_title: str, height: int) -> go.Figure:
         figure.update_xaxes(tickvals=list(days), range=[days[0] - half_day, days[-1] + half_day])
     figure.update_xaxes(showgrid=False, tickformat="%a %d %b<br>%Y")
     return figure.update_yaxes(showgrid=False, range=[23.5, -0.5], dtick=6)
+
+
+def waveform(samples: pd.DataFrame) -> go.Figure:
+    figure = look.new_figure("Time from the peak (s)", "Traffic strain (µε)", 380)
+    look.add_line(figure, samples["seconds"], samples["traffic_microstrain"], "Strain", look.BLUE)
+    return figure

@@ -1,12 +1,12 @@
 """Fatigue and reliability: from the spectrum to damage, and from damage to β."""
 
 import pandas as pd
-import streamlit as st
 
 from dashboards import charts, parts
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
+from dashboards.views import assurance, what_if
 from dashboards.views.fleet import life_left
 from shm.pipeline.evidence import exceedance
 from shm.pipeline.fatigue import Fatigue
@@ -24,12 +24,28 @@ def show(folders: Folders) -> None:
     verdict = wording.detail_verdict(detail)
     parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
     _headline(detail.fatigue)
-    for panels in ((_reliability, _life), (_sn_diagram, _windows)):
-        for column, panel in zip(st.columns(2, gap="large"), panels, strict=True):
-            with column:
-                panel(chosen, detail, detail.totals, detail.fatigue)
-    _sources(chosen, detail.fatigue)
+    fatigue = detail.fatigue
+    found = chosen, detail, detail.totals, fatigue
+    parts.tabs(
+        {
+            "Reliability": lambda: parts.side_by_side(
+                lambda: _reliability(*found), lambda: _life(*found)
+            ),
+            "Damage": lambda: _damage(*found),
+            "Importance": lambda: assurance.importance(chosen, fatigue),
+            "Code check": lambda: assurance.code_check(chosen, detail, fatigue),
+            "History of β": lambda: assurance.history(chosen, detail),
+            "Whole structure": lambda: assurance.system(chosen),
+            "What if": lambda: what_if.show(chosen, detail, fatigue),
+        }
+    )
     parts.notes(chosen.result.warnings + detail.warnings)
+
+
+def _damage(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
+    found = chosen, detail, totals, fatigue
+    parts.side_by_side(lambda: _sn_diagram(*found), lambda: _windows(*found))
+    _sources(chosen, detail, fatigue)
 
 
 def _headline(fatigue: Fatigue) -> None:
@@ -41,8 +57,7 @@ def _headline(fatigue: Fatigue) -> None:
         "Damage so far": wording.number(sum(fatigue.so_far.values())),
         "Damage a year": wording.number(fatigue.damage_per_year),
     }
-    for column, (label, value) in zip(st.columns(len(values)), values.items(), strict=True):
-        column.metric(label, value, border=True)
+    parts.metrics(values)
 
 
 def _reliability(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
@@ -84,7 +99,7 @@ def _windows(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: F
     chosen.download("windows", lambda: exports.windows(detail, totals))
 
 
-def _sources(chosen: Selection, fatigue: Fatigue) -> None:
+def _sources(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
     last = fatigue.life.loc[fatigue.last_year]
     end = f"By the end of {fatigue.last_year}"
     rows = [
@@ -92,7 +107,11 @@ def _sources(chosen: Selection, fatigue: Fatigue) -> None:
         for key, (name, _) in figures.PART_LOOKS.items()
     ]
     rows.append(("Total", sum(fatigue.so_far.values()), last["damage"]))
-    parts.section("Where the damage comes from", "Miner sums, without partial factors.")
+    text = "Miner sums, without partial factors."
+    if fatigue.so_far["filled_in"] and (ends := detail.damage_filled_in_interval):
+        low, high = map(wording.number, ends)
+        text += f" The 90% interval of the damage in gaps is {low} to {high}."
+    parts.section("Where the damage comes from", text)
     parts.table(
         [{"Part": a, "So far": wording.number(b), end: wording.number(c)} for a, b, c in rows]
     )

@@ -1,18 +1,20 @@
 """Fleet: does any structure need attention, and why?"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from dashboards import parts
-from dashboards.selection import marks
-from dashboards.sources import Folders, result_of
+from dashboards.need import CHECK, Reason, reasons
+from dashboards.selection import awaited, marks
+from dashboards.sources import Folders
 from shm.errors import ShmError
 from shm.pipeline.evidence import sensors
 from shm.pipeline.fatigue import Fatigue
 from shm.reports import wording
+from shm.store.alarms import Alarm
 
 _COLUMNS = (
     "Worst detail",
@@ -21,6 +23,7 @@ _COLUMNS = (
     "Target β",
     "Life left at target",
     "Newest data",
+    "Open alarms",
 )
 
 
@@ -28,8 +31,7 @@ _COLUMNS = (
 class _Entry:
     key: str
     name: str
-    verdict: wording.Verdict
-    state: str
+    reason: Reason
     marks: list[str]
     cells: dict[str, str]
     urgency: tuple[float, float] = (math.inf, math.inf)
@@ -37,18 +39,21 @@ class _Entry:
 
 def show(folders: Folders) -> None:
     entries = [_entry(key, folder) for key, folder in folders.items()]
-    entries.sort(key=lambda entry: (wording.LEVELS.index(entry.verdict.level), entry.urgency))
-    needy = [entry for entry in entries if entry.verdict.level != "fine"]
+    entries.sort(
+        key=lambda e: (wording.LEVELS.index(e.reason.level), e.reason.state != CHECK, e.urgency)
+    )
+    needy = [entry for entry in entries if entry.reason.level != "fine"]
     parts.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
     for entry in needy[:3] or entries[:1]:
-        parts.banner(entry.verdict.level, entry.state, f"{entry.name}: {entry.verdict.text}")
+        entry.reason.show(entry.key, f"{entry.name}: ")
     parts.section("Structures, by need")
     parts.table(
         [
             {
-                "State": parts.tag(e.verdict.level, e.state),
+                "State": parts.tag(e.reason.level, e.reason.state),
                 "Structure": parts.marked(parts.link(e.name, "structure", site=e.key), e.marks),
                 **{column: e.cells.get(column, "–") for column in _COLUMNS},
+                **_alarm_link(e),
             }
             for e in entries
         ]
@@ -59,10 +64,15 @@ def show(folders: Folders) -> None:
         "the worst detail stays at or above its target."
     )
     rows = [
-        {"Structure": e.name, "Verdict": e.verdict.text, "Marks": ", ".join(e.marks), **e.cells}
+        {"Structure": e.name, "Verdict": e.reason.text, "Marks": ", ".join(e.marks), **e.cells}
         for e in entries
     ]
     parts.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
+
+
+def _alarm_link(entry: _Entry) -> dict[str, str]:
+    text = entry.cells.get("Open alarms", "none")
+    return {} if text == "none" else {"Open alarms": parts.link(text, "alarms", site=entry.key)}
 
 
 def life_left(fatigue: Fatigue) -> str:
@@ -73,9 +83,11 @@ def life_left(fatigue: Fatigue) -> str:
 
 
 def _headline(entries: list[_Entry]) -> str:
-    levels, total = [entry.verdict.level for entry in entries], len(entries)
+    levels, total = [entry.reason.level for entry in entries], len(entries)
+    checks = sum(entry.reason.state == CHECK for entry in entries)
     for count, one, many in (
         (levels.count("critical"), "needs attention now", "need attention now"),
+        (checks, "needs a check", "need a check"),
         (levels.count("warning"), "will fall below target", "will fall below target"),
         (levels.count("unknown"), "is not assessed", "are not assessed"),
     ):
@@ -87,14 +99,16 @@ def _headline(entries: list[_Entry]) -> str:
 
 def _entry(key: str, folder: Path) -> _Entry:
     try:
-        result = result_of(folder)
+        result = awaited(folder)
         ends = sensors(result.site)["end"]
+        (reason, *_), alarms = reasons(result, ends.max() if len(ends) else None)
     except (ShmError, OSError) as error:
-        return _Entry(key, key, wording.Verdict("critical", str(error)), "■ Unreadable", [], {})
-    verdict, urgency = wording.verdict(result), (math.inf, math.inf)
-    if verdict.level == "unknown":
-        verdict = wording.Verdict("unknown", " ".join([verdict.text, *result.all_warnings()]))
+        return _Entry(key, key, Reason("critical", "■ Unreadable", str(error)), [], {})
+    if reason.level == "unknown":
+        reason = replace(reason, text=" ".join([reason.text, *result.all_warnings()]))
+    urgency = math.inf, math.inf
     cells = {"Newest data": parts.age(ends.max()) if len(ends) else "none"}
+    cells["Open alarms"] = _counted(alarms)
     if result.details:
         worst = wording.by_need(result.details)[0]
         cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
@@ -104,5 +118,11 @@ def _entry(key: str, folder: Path) -> _Entry:
             cells["At end of life"] = wording.beta(last)
             cells["Life left at target"] = life_left(fatigue)
             urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
-    state = parts.STATES[verdict.level]
-    return _Entry(key, result.site.name, verdict, state, marks(result), cells, urgency)
+    return _Entry(key, result.site.name, reason, marks(result), cells, urgency)
+
+
+def _counted(alarms: list[Alarm]) -> str:
+    critical = sum(alarm.level == "critical" for alarm in alarms)
+    texts = [f"{critical} critical"] * bool(critical)
+    texts += [parts.count(len(alarms) - critical, "warning")] * (len(alarms) > critical)
+    return ", ".join(texts) or "none"

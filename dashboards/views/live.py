@@ -6,16 +6,19 @@ import pandas as pd
 import streamlit as st
 
 from dashboards import charts, parts
-from dashboards.figures.strain import strain_history
-from dashboards.selection import select
+from dashboards.figures.strain import strain_history, waveform
+from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
-from shm.pipeline.evidence import thermometer
+from shm.pipeline import evidence
 from shm.pipeline.history import History, history
+from shm.pipeline.results import DetailResult
 from shm.pipeline.separation import MARGIN_NS
-from shm.reports.wording import duration
+from shm.reports import exports
+from shm.reports.wording import duration, number
 from shm.site.folder import Site
+from shm.store.catalogue import Channel
 
 Span = tuple[int, int]
 _LENGTHS_NS = {
@@ -27,6 +30,7 @@ _LENGTHS_NS = {
     "All": 2**62,
 }
 _SHORTEST_NS = SECOND_NS // 10
+_LISTED_EVENTS = 10
 
 
 def show(folders: Folders) -> None:
@@ -34,19 +38,31 @@ def show(folders: Folders) -> None:
     site, detail = chosen.site, chosen.detail
     channel = site.store.channels().get(detail.settings.channel) if detail else None
     extent = site.store.extent(channel) if channel and channel.kind == "strain" else None
-    if channel is None or extent is None:
+    if detail is None or channel is None or extent is None:
         chosen.explain_absence("strain")
         return
+    parts.tabs(
+        {
+            "Strain": lambda: _strain(chosen, detail, channel, extent),
+            "Largest events": lambda: _events(chosen, detail),
+        }
+    )
+
+
+def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: Span) -> None:
+    site = chosen.site
+    _damage(detail)
     # The span is the site's, so that another detail shows the same vehicle.
     key = f"span {chosen.key}"
     span = _controls(key, extent)
     zone = _axis_zone(site, span)
-    strain, heat = history(site, channel.name, *span), thermometer(site, channel.name)
+    strain, heat = history(site, channel.name, *span), evidence.thermometer(site, channel.name)
     newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
     parts.hint(
         f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
         f"Newest sample: {parts.clock(newest)}, {parts.age(newest)}. {_resolution(strain)} "
-        "Drag across the plot to zoom in."
+        f"The last {duration(MARGIN_NS / HOUR_NS)} are not final: their baseline, and so their "
+        "damage, may still change. Drag across the plot to zoom in."
     )
 
     def zoom(box: charts.Box) -> None:
@@ -58,6 +74,54 @@ def show(folders: Folders) -> None:
     charts.selectable(figure, "strain", zoom)
     table = strain.table.add_suffix("_microstrain")
     chosen.download("plotted strain", table.reset_index)
+
+
+def _damage(detail: DetailResult) -> None:
+    if (totals := detail.totals) and (fatigue := detail.fatigue):
+        since = totals.windows.index[-1]
+        latest = fatigue.damage_by_window["measured"].iloc[-1]
+        parts.metrics(
+            {
+                "Damage measured (Miner sum)": number(fatigue.damage_measured, ".6g"),
+                f"Of that, since {since:%a %H:%M}": number(latest, ".4g"),
+                "Counted up to": parts.clock(totals.end),
+            }
+        )
+
+
+def _events(chosen: Selection, detail: DetailResult) -> None:
+    site, channel = chosen.site, detail.settings.channel
+    table = exports.events(site, detail, detail.totals) if detail.totals else pd.DataFrame()
+    if table.empty:
+        chosen.explain_absence("events")
+        return
+    listed = table.head(_LISTED_EVENTS)
+    left, right = st.columns([2, 3], gap="large")
+    with left:
+        parts.section("Largest events", f"The largest ranges of traffic strain on {channel}.")
+        parts.table(
+            [
+                {
+                    "Local time": parts.clock(row.time),
+                    "Range (µε)": f"{row.range_microstrain:,.1f}",
+                    "At the detail (MPa)": f"{row.range_mpa:,.1f}",
+                    "": parts.tag("warning", "▲ Overload") if row.overload else "",
+                }
+                for row in listed.itertuples()
+            ]
+        )
+        chosen.download("events", lambda: table)
+    with right:
+        parts.section("Waveform", "Every sample. Drag a box to zoom in.")
+        peak = st.selectbox(
+            "Event", list(listed["time"]), format_func=parts.clock, key=f"event {chosen.owner}"
+        )
+        samples = evidence.waveform(site, channel, peak)
+        if samples.empty:
+            parts.hint("The store holds no samples of that time.")
+        else:
+            charts.zoomable(waveform(samples), f"event {peak.value} {chosen.owner}")
+            chosen.download("waveform", lambda: samples)
 
 
 def _controls(key: str, extent: Span) -> Span:

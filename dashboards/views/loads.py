@@ -1,5 +1,7 @@
 """Loads: the cycles that were counted, their rhythm and their forecast."""
 
+from collections.abc import Callable
+
 import pandas as pd
 import streamlit as st
 
@@ -9,6 +11,7 @@ from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.pipeline import evidence
 from shm.pipeline.forecasts import FORECAST_WEEKS, SERIES, Forecast, channel_forecasts
+from shm.pipeline.outlook import daily_return_levels
 from shm.pipeline.results import DetailResult
 from shm.pipeline.totals import Totals
 from shm.reports import exports
@@ -24,12 +27,22 @@ def show(folders: Folders) -> None:
     if detail is None or detail.totals is None or not detail.totals.traffic.total:
         chosen.explain_absence("traffic cycles")
         return
-    for column, panel in zip(st.columns(2, gap="large"), (_spectrum, _matrix), strict=True):
-        with column:
-            panel(chosen, detail, detail.totals)
-    _windows(chosen, detail, detail.totals)
-    _model(chosen, detail, detail.totals)
+    found = chosen, detail, detail.totals
+    parts.tabs(
+        {
+            "Cycles": lambda: _cycles(*found),
+            "Forecast": lambda: _model(*found, _forecast),
+            "Model checks": lambda: _model(*found, _diagnostics),
+            "Extremes": lambda: _extremes(*found),
+        }
+    )
     parts.notes(detail.warnings)
+
+
+def _cycles(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    found = chosen, detail, totals
+    parts.side_by_side(lambda: _spectrum(*found), lambda: _matrix(*found))
+    _windows(*found)
 
 
 def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
@@ -66,28 +79,65 @@ def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
             charts.zoomable(figures.window_fits(totals.windows), f"fits {chosen.owner}")
 
 
-def _model(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
-    site, channel = chosen.site, detail.settings.channel
-    forecasts = channel_forecasts(site, channel, totals.windows)
+def _extremes(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    levels, title = daily_return_levels(detail, totals), "The largest loads to expect"
+    if levels.empty:
+        parts.section(title, "This needs 14 well-covered days whose largest loads differ.")
+        return
+    parts.section(
+        title,
+        f"From the largest range of each of {levels['days'][0]:,} days. Periods far longer than "
+        "the record are extrapolated, and know nothing of special transports.",
+    )
+    largest_mpa = totals.max_range_microstrain * detail.mpa_per_microstrain
+    rows = [
+        {
+            "Exceeded about once in": figures.period(row.period_days),
+            "Range (µε)": f"{row.median_microstrain:,.0f}",
+            "At the detail (MPa)": f"{row.median_mpa:,.1f}",
+            "90% interval (MPa)": f"{row.lower_mpa:,.1f} to {row.upper_mpa:,.1f}",
+        }
+        for row in levels.itertuples()
+    ]
+    parts.side_by_side(
+        lambda: charts.plain(figures.return_levels(levels, largest_mpa), "extremes"),
+        lambda: parts.table(rows),
+    )
+    chosen.download("return levels", lambda: levels)
+
+
+def _model(
+    chosen: Selection,
+    detail: DetailResult,
+    totals: Totals,
+    panel: Callable[[Selection, DetailResult, Totals, str, Forecast], None],
+) -> None:
+    forecasts = channel_forecasts(chosen.site, detail.settings.channel, totals.windows)
     if not forecasts:
         parts.section("Forecast", "It starts when the first window is complete.")
         return
-    parts.section(f"Forecast for {FORECAST_WEEKS} weeks", "Drag a box to zoom in.")
     # Damage follows this one. The plain count is mostly of cycles too small to matter.
     keys = sorted(forecasts, key=lambda key: key != "equivalent_range_microstrain")
-    key = st.selectbox("Quantity", keys, format_func=SERIES.__getitem__, width=420)
-    found, label = (
-        forecasts[key],
-        SERIES[key].removeprefix("Fitted distribution: ").replace(", slope 5", ""),
-    )
-    parts.hint(f"{found.model}.")
-    charts.zoomable(figures.forecast(found, label), f"forecast {key} {chosen.owner}")
-    chosen.download("forecast", lambda: exports.forecast(site, detail, totals))
+    key = st.selectbox("Quantity", keys, format_func=SERIES.__getitem__, width=420, key="quantity")
+    panel(chosen, detail, totals, key, forecasts[key])
+
+
+def _forecast(
+    chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
+) -> None:
+    label = SERIES[key].removeprefix("Fitted distribution: ").replace(", slope 5", "")
+    figure = figures.forecast(found, label)
+    if detail.fatigue and (change := detail.fatigue.projection.change):
+        text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
+        parts.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
+        figure.add_vline(change.start.tz_localize(None), line_dash="dot", line_width=1)
+    parts.section(f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in.")
+    charts.zoomable(figure, f"forecast {key} {chosen.owner}")
+    chosen.download("forecast", lambda: exports.forecast(chosen.site, detail, totals))
     pattern = evidence.weekly_pattern(totals.windows, key)
     parts.section("Weekly pattern", "The mean of the measured weeks, with the least and greatest.")
     charts.plain(figures.weekly(pattern, label), "weekly")
     chosen.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
-    _diagnostics(chosen, channel, key, found)
 
 
 @st.cache_resource(max_entries=32, show_spinner="Checking the model")
@@ -97,8 +147,10 @@ def _checks(
     return evidence.model_checks(_site, channel, key, series)
 
 
-def _diagnostics(chosen: Selection, channel: str, key: str, found: Forecast) -> None:
-    title, site = "Can the forecast be trusted?", chosen.site
+def _diagnostics(
+    chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
+) -> None:
+    title, site, channel = "Can the forecast be trusted?", chosen.site, detail.settings.channel
     if found.provisional:
         parts.section(title, "It is provisional. The checks need two weeks of windows.")
         return

@@ -1,51 +1,179 @@
-"""Data quality: what was measured, and when nothing was."""
+"""Data quality: what was measured, what was left out, and whether the gauge is sound."""
+
+import math
 
 import pandas as pd
 
 from dashboards import charts, parts
+from dashboards.figures import quality as figures
 from dashboards.figures.strain import coverage_map
-from dashboards.selection import select
+from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from shm.pipeline.evidence import coverage_by, hourly_coverage, sensors
-from shm.reports.wording import duration
+from shm.pipeline import evidence
+from shm.pipeline.quality import noise_floor
+from shm.pipeline.results import DetailResult
+from shm.pipeline.thermal import thermal_table
+from shm.pipeline.totals import Totals
+from shm.reports import exports
+from shm.reports.wording import duration, number
+
+_LISTED_INTERVALS = 20
+_REASONS = {
+    "spike": "A jump too brief to be a load",
+    "drop-out": "The signal fell away and came back",
+    "impossible": "Beyond what the structure can do",
+    "saturated": "At the end of the gauge's range: true peaks were higher",
+    "stuck": "The value stood still",
+    "step": "The gauge's zero moved",
+    "excluded": "Left out in site.toml",
+}
 
 
 def show(folders: Folders) -> None:
     chosen = select(folders)
-    site, stored = chosen.site, sensors(chosen.site)
+    detail = chosen.detail
     if not chosen.result.channels:
         chosen.explain_absence("analysed data")
         return
+    panels = {"Coverage": lambda: _coverage(chosen)}
+    if detail and (totals := detail.totals):
+        panels["Masked intervals"] = lambda: _masked(chosen, detail)
+        panels["Noise"] = lambda: _noise(chosen, detail, totals)
+        panels["Thermal fit"] = lambda: _thermal(chosen, detail, totals)
+    parts.tabs(panels)
+    parts.notes(chosen.result.all_warnings())
+
+
+def _coverage(chosen: Selection) -> None:
+    site, stored = chosen.site, evidence.sensors(chosen.site)
     # Every channel is held to the whole record, so that one that fell silent shows.
     analysed = chosen.result.channels.values()
     start, end = min(t.start for t in analysed), max(t.end for t in analysed)
-    hourly = {name: hourly_coverage(site, name, start.value, end.value) for name in stored.index}
-    if chosen.detail and (channel := chosen.detail.settings.channel) in hourly:
-        hours = hourly[channel]
+    if chosen.detail and (channel := chosen.detail.settings.channel) in stored.index:
+        hours = evidence.hourly_coverage(site, channel, start.value, end.value)
         parts.section(
             f"Coverage calendar of {channel}",
             "The share of each hour that was measured. A gap counts as unknown, never as no "
             "traffic: its damage is filled in, and shown apart.",
         )
         days = hours.index.tz_localize(None).normalize()
-        percent = coverage_by(hours, hours.index.hour, days).unstack().reindex(range(24))
+        percent = evidence.coverage_by(hours, hours.index.hour, days).unstack().reindex(range(24))
         charts.plain(coverage_map(percent, "Hour of the day (local)", 340), "calendar")
         chosen.download("hourly coverage", hours.reset_index)
     parts.section("Coverage by channel", f"From {parts.clock(start)} to {parts.clock(end)}.")
-    rows = [_row(name, hours, stored["end"][name]) for name, hours in hourly.items()]
-    parts.table(rows)
-    chosen.download("coverage", lambda: pd.DataFrame(rows), whole=True)
-    parts.notes(chosen.result.all_warnings())
+    table = evidence.channel_coverage(site, chosen.result.channels, start.value, end.value)
+    table = table.join(stored["end"], how="inner")
+    parts.table(
+        [
+            {
+                "Channel": row.Index,
+                "Coverage": _share(row.measured_hours, row.missing_hours),
+                "Measured": duration(row.measured_hours),
+                "Missing": duration(row.missing_hours),
+                "Masked samples": f"{row.masked:,}",
+                "Newest data": parts.age(row.end),
+            }
+            for row in table.itertuples()
+        ]
+    )
+    chosen.download("coverage", table.reset_index, whole=True)
 
 
-def _row(name: str, hours: pd.DataFrame, newest: pd.Timestamp) -> dict[str, str]:
-    measured, expected = hours["measured_s"].sum(), hours["expected_s"].sum()
-    empty = hours.index[hours["measured_s"] == 0]
-    return {
-        "Channel": name,
-        "Coverage": f"{measured / expected:.1%}",
-        "Measured": duration(measured / 3600),
-        "Missing": duration((expected - measured) / 3600),
-        "Last hour without data": f"{empty[-1]:%Y-%m-%d %H:%M}" if len(empty) else "none",
-        "Newest data": parts.age(newest),
-    }
+def _share(measured: float, missing: float) -> str:
+    """Rounded down, so that 100% means that nothing is missing."""
+    return f"{math.floor(1000 * measured / (measured + missing) + 1e-6) / 10:.1f}%"
+
+
+def _masked(chosen: Selection, detail: DetailResult) -> None:
+    table, channel = exports.masked(chosen.site, detail), detail.settings.channel
+    if table.empty:
+        parts.section(f"Masked on {channel}", "Nothing. Every stored sample was counted.")
+        return
+    parts.section(
+        f"Masked on {channel}, by reason",
+        "Masked samples stay stored, but are not counted. If an interval was a real load, name it "
+        "under the channel's `restore` in site.toml.",
+    )
+    parts.table(
+        [
+            {
+                "Reason": reason,
+                "Meaning": _REASONS.get(reason, ""),
+                "Intervals": f"{len(rows):,}",
+                "Samples": f"{rows['samples'].sum():,}",
+                "Damage left out": number(rows["damage_left_out"].sum(min_count=1)),
+            }
+            for reason, rows in table.groupby("reason")
+        ]
+    )
+    latest = table.iloc[::-1].head(_LISTED_INTERVALS)
+    parts.section("Intervals", f"The latest {len(latest)} of {len(table):,}.")
+    parts.table(
+        [
+            {
+                "From (local)": parts.clock(row.start),
+                "Length": _length(row.end - row.start),
+                "Reason": row.reason,
+                "Samples": f"{row.samples:,}",
+                "Largest range left out (µε)": f"{row.max_range_microstrain:,.1f}",
+                "Damage left out": number(row.damage_left_out),
+            }
+            for row in latest.itertuples()
+        ]
+    )
+    chosen.download("masked intervals", lambda: table)
+
+
+def _length(span: pd.Timedelta) -> str:
+    seconds = span.total_seconds()
+    return f"{seconds:.2g} s" if seconds < 10 else duration(seconds / 3600)
+
+
+def _noise(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    channel, daily = detail.settings.channel, evidence.daily_noise(totals.windows)
+    if daily.isna().all():
+        parts.section(f"Noise of {channel}", "There are too few samples to measure it.")
+        return
+    parts.section(f"Noise of {channel}", "Rising noise adds false cycles, and hints at moisture.")
+    if noise := noise_floor(chosen.site, channel):
+        parts.metrics(
+            {
+                "At the record's start": f"{noise.early:.2g} µε",
+                "At its end": f"{noise.recent:.2g} µε",
+                "Risen": "yes" if noise.has_risen else "no",
+            }
+        )
+    charts.zoomable(figures.noise(daily), f"noise {chosen.owner}")
+    chosen.download("noise", daily.reset_index)
+
+
+def _thermal(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+    channel, fit = detail.settings.channel, detail.thermal
+    title = f"Slow strain of {channel} against temperature"
+    if not chosen.site.config.channel(channel).temperature:
+        parts.section(title, "Name its thermometer in site.toml: the channel's `temperature`.")
+        return
+    if fit is None or (table := thermal_table(chosen.site, channel, totals)).empty:
+        parts.section(title, "There is no fit yet. The notes below say what it needs.")
+        return
+    parts.section(
+        title,
+        f"Fitted to {', '.join(fit['thermometers'])}. What temperature does not explain should "
+        "stay near zero: a drift can mean damage, a seized bearing or a failing gauge.",
+    )
+    slope = f"{fit['microstrain_per_degc']:.2f} ± {number(fit['standard_error'], '.2g')}"
+    drift, change = fit["drift_microstrain"], fit["coefficient_change_percent"]
+    parts.metrics(
+        {
+            "Strain per °C (± standard error)": f"{slope} µε",
+            "Lag": f"{fit['lag_hours']:.1f} h",
+            "Unexplained (deviation)": f"{fit['residual_microstrain']:.1f} µε",
+            "Drift": f"{drift:+,.0f} µε" if drift else "none found",
+            "Change of strain per °C": f"{change:+.0f}%" if change else "none found",
+        }
+    )
+    parts.side_by_side(
+        lambda: charts.plain(figures.thermal_scatter(table), "thermal"),
+        lambda: charts.zoomable(figures.thermal_residuals(table), f"residuals {chosen.owner}"),
+    )
+    chosen.download("thermal fit", lambda: table)

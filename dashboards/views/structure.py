@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from dashboards import parts
+from dashboards import charts, parts
+from dashboards.figures.plan import Mark, schematic
+from dashboards.need import reasons
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.pipeline.evidence import sensors
@@ -13,12 +15,34 @@ _UNITS = {"microstrain": "µε", "degC": "°C"}
 
 def show(folders: Folders) -> None:
     chosen = select(folders)
-    verdict = wording.verdict(chosen.result)
-    parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
+    stored = sensors(chosen.site)
+    found, _ = reasons(chosen.result, stored["end"].max() if len(stored) else None)
+    for reason in found[:3]:
+        reason.show(chosen.key)
+    _schematic(chosen, stored)
     if chosen.result.details:
         _details(chosen)
-    _sensors(chosen)
+    _sensors(chosen, stored)
     parts.notes(chosen.result.all_warnings())
+
+
+def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
+    config = chosen.site.config
+    gauges = [
+        Mark(name, at, kind)
+        for name, kind in stored["kind"].items()
+        if (at := config.channel(name).position)
+    ]
+    details = [
+        Mark(detail.name, at, wording.detail_verdict(detail).level)
+        for detail in chosen.result.details
+        if (at := detail.settings.position or config.channel(detail.settings.channel).position)
+    ]
+    if gauges or details:
+        left_out = len(stored) + len(chosen.result.details) - len(gauges) - len(details)
+        without = f" Left out for want of a `position`: {left_out}." * bool(left_out)
+        parts.section("Plan", f"Seen from above. The two axes have different scales.{without}")
+        charts.plain(schematic(gauges, details), "plan")
 
 
 def _details(chosen: Selection) -> None:
@@ -36,8 +60,8 @@ def _details(chosen: Selection) -> None:
     chosen.download("details", lambda: pd.DataFrame(result.summary()["details"]), whole=True)
 
 
-def _sensors(chosen: Selection) -> None:
-    table, details = sensors(chosen.site), chosen.result.details
+def _sensors(chosen: Selection, table: pd.DataFrame) -> None:
+    details = chosen.result.details
     if table.empty:
         return
     parts.section("Sensors", f"Times are local ({chosen.site.config.zone}).")

@@ -1,27 +1,86 @@
 """The evidence behind a site's results, in tables small enough to plot."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS
+from shm.grid import HOUR_NS, SECOND_NS
+from shm.pipeline.fatigue import assess_detail, miner_for
 from shm.pipeline.forecasts import LEVEL, load_model, modelled
+from shm.pipeline.history import history
 from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
+from shm.pipeline.notes import detail_notes
+from shm.pipeline.results import DetailResult
+from shm.pipeline.rules.scene import Scene
+from shm.pipeline.rules.upkeep import is_live
+from shm.pipeline.thermal import thermal_notes, thermal_summary
+from shm.pipeline.totals import Totals, channel_totals
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
+from shm.store.alarms import AlarmStore
+from shm.store.analysis import FOREVER
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics, Validation
 
 _MATRIX_BINS = 32
+_WAVEFORM_S = 15
 
 
 @dataclass(frozen=True)
 class ModelChecks:
     diagnostics: "Diagnostics | None"
     validation: "Validation | None"
+
+
+def detail_result(site: Site, name: str) -> DetailResult | None:
+    """As in `site_result`, without the cost of the other details. None if there is no such."""
+    stored = site.store.channels()
+    strain = [key for key, channel in stored.items() if channel.kind == "strain"]
+    settings = site.config.details_for(strain)
+    if (detail := settings.get(name)) is None:
+        return None
+    # The channel's sums are remembered for all its details together.
+    miners = {
+        key: miner_for(other.curve, other)
+        for key, other in settings.items()
+        if other.channel == detail.channel and other.curve
+    }
+    totals = fatigue = heat = None
+    if detail.channel in strain:
+        totals = channel_totals(site, stored[detail.channel], miners, FOREVER)
+    if totals and totals.measured_hours and detail.curve:
+        fatigue = assess_detail(site, name, detail.curve, detail, totals)
+    notes = list(detail_notes(site, detail, stored, totals, fatigue))
+    if totals:
+        heat = thermal_summary(site, stored, detail.channel, totals)
+        notes += thermal_notes(site, stored, detail.channel, heat)
+    return DetailResult(name, detail, totals, fatigue, notes, heat)
+
+
+def is_silent(site: Site, newest: datetime, now: datetime) -> bool:
+    """Whether a logger that should be sending is overdue, even if nothing evaluates the alarms."""
+    settings = site.config.alarms
+    steps_s = [float(1 / channel.rates[0]) for channel in site.store.channels().values()]
+    limit_s = max(60 * settings.silent_minutes, 3 * min(steps_s, default=0))
+    return (
+        "silent" not in settings.off
+        and (now - newest).total_seconds() >= limit_s
+        and is_live(Scene(site, AlarmStore(site.store.path), now, {}, 0))
+    )
+
+
+def waveform(site: Site, channel: str, peak: pd.Timestamp) -> pd.DataFrame:
+    """`traffic_microstrain` of every sample around an event, by `seconds` from its peak."""
+    half_s = max(_WAVEFORM_S, 10 / float(site.store.channel(channel).rates[0]))
+    start, end = (peak.value + side * int(half_s * SECOND_NS) for side in (-1, 1))
+    values = history(site, channel, start, end, points=10**6).table["traffic_max"]
+    seconds = (values.index - peak).total_seconds()
+    return pd.DataFrame({"seconds": seconds, "traffic_microstrain": values.to_numpy()})
 
 
 def sensors(site: Site) -> pd.DataFrame:
@@ -55,6 +114,32 @@ def hourly_coverage(site: Site, channel: str, start_ns: int, end_ns: int) -> pd.
     # A slow channel's last sample may last beyond its hour.
     table = {"measured_s": np.minimum(measured, expected), "expected_s": expected}
     return pd.DataFrame(table, index)
+
+
+def channel_coverage(
+    site: Site, analysed: Mapping[str, Totals], start_ns: int, end_ns: int
+) -> pd.DataFrame:
+    """Each channel's `measured_hours`, `missing_hours` and `masked` samples.
+
+    The span holds all that is `analysed`, whose sums are at hand.
+    """
+    first, stop, hours = start_ns // HOUR_NS, -(-end_ns // HOUR_NS), (end_ns - start_ns) / HOUR_NS
+    rows = {}
+    for name, channel in site.store.channels().items():
+        if totals := analysed.get(name):
+            cover = totals.windows[["measured_hours", "masked"]].sum()
+        else:
+            cover = site.analysis.cover(channel.id, first, stop)
+        measured = min(cover["measured_hours"] or 0.0, hours)
+        rows[name] = measured, hours - measured, int(cover["masked"] or 0)
+    columns = ["measured_hours", "missing_hours", "masked"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("channel")
+
+
+def daily_noise(windows: pd.DataFrame) -> pd.Series:
+    """The median of each local day's windows, in µε."""
+    noise = windows["noise_microstrain"]
+    return noise.groupby(noise.index.tz_localize(None).normalize().rename("day")).median()
 
 
 def coverage_by(hourly: pd.DataFrame, *keys: object) -> pd.Series:

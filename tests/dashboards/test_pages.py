@@ -1,5 +1,6 @@
 import json
 import socket
+from datetime import UTC, datetime
 from fractions import Fraction
 from html import escape
 
@@ -10,13 +11,18 @@ import rainflow
 from streamlit.testing.v1 import AppTest
 
 from dashboards import sources
+from dashboards.access import User
 from dashboards.navigation import PAGES
 from shm.grid import HOUR_NS
 from shm.pipeline import evidence
+from shm.pipeline.alarms import open_alarms
+from shm.pipeline.results import site_result
 from shm.pipeline.update import update_site
 from shm.site.folder import create_site
+from shm.store.alarms import AlarmStore
 
 ODD_NAME = "<b>Pont</b> *du* [Gard](x) & co"
+RESULT_PAGES = "fleet", "structure", "live", "quality", "loads", "fatigue"
 START_S = int(pd.Timestamp("2026-03-02T00:00Z").timestamp())
 
 
@@ -41,6 +47,17 @@ def visit(page, *folders, **parameters):
     app.query_params.update(parameters)
     assert not app.run().exception
     return app
+
+
+def every_tab(page, *folders, **parameters):
+    app = visit(page, *folders, **parameters)
+    yield app
+    for tab in app.tabs[1:]:
+        yield visit(page, *folders, tab=tab.label, **parameters)
+
+
+def raise_alarm(site, kind, level, message, subject="SG"):
+    AlarmStore(site.store.path).add(kind, subject, level, message, datetime.now(UTC))
 
 
 def text(app):
@@ -74,18 +91,18 @@ def young(tmp_path_factory, feed):
     return feed(folder, 150, 180)
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", RESULT_PAGES)
 def test_an_empty_site_says_what_to_do(page, tmp_path):
     assert "<code>shm ingest</code>" in text(visit(page, create_site(tmp_path).path))
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", RESULT_PAGES)
 def test_a_young_simulated_site_is_marked_and_its_axes_have_titles(page, young):
     app = visit(page, young.path)
     assert "Simulated data</span>" in text(app)
     assert "Provisional</span>" in text(app)
     assert app.get("download_button")
-    for figure in figures(app):
+    for figure in (f for tab in every_tab(page, young.path) for f in figures(tab)):
         axes = [axis for key, axis in figure["layout"].items() if key[1:5] == "axis"]
         assert all(axis["title"]["text"] for axis in axes)
 
@@ -95,12 +112,13 @@ def test_a_young_simulated_site_is_marked_and_its_axes_have_titles(page, young):
     [
         (pulses(600), {"update": False, "curve": "ec3:71"}, "shm update"),
         (pulses(600), {}, "No S-N curve is set"),
-        (np.zeros(600), {"curve": "ec3:71"}, "no cycle above the gate"),
+        (np.random.default_rng(0).normal(0, 0.05, 600), {"curve": "ec3:71"}, "no cycle above"),
+        (np.zeros(600), {"curve": "ec3:71"}, "Every sample is masked"),
     ],
 )
 def test_a_site_without_results_says_why(values, settings, advice, tmp_path):
     site = site_of(tmp_path, values, **settings)
-    pages = {page: text(visit(page, site.path)) for page in PAGES}
+    pages = {page: " ".join(map(text, every_tab(page, site.path))) for page in RESULT_PAGES}
     assert advice in pages["fatigue"]
     assert advice in pages["structure"]
 
@@ -120,8 +138,8 @@ def test_the_fleet_is_ranked_by_need_and_outlives_a_broken_site(tmp_path):
 
 def test_names_stay_text(tmp_path):
     site = site_of(tmp_path, pulses(600), channel=ODD_NAME, name=ODD_NAME, curve="ec3:71")
-    for page in PAGES:
-        app = visit(page, site.path)
+    raise_alarm(site, "sensor", "warning", ODD_NAME, ODD_NAME)
+    for app in (tab for page in PAGES for tab in every_tab(page, site.path)):
         assert escape(ODD_NAME) in text(app)
         assert "<b>Pont" not in text(app)
         assert not app.markdown
@@ -179,9 +197,10 @@ def test_three_weeks_give_a_forecast_a_weekly_pattern_and_checks(tmp_path):
     site = site_of(
         tmp_path, values, rate=Fraction(1, 60), start_s=START_S + 6 * 3600, curve="ec3:71"
     )
-    app = visit("loads", site.path)
-    assert "Ljung-Box" in text(app)
-    assert "90% interval" in json.dumps(figures(app))
+    _, forecast, checks, extremes = every_tab("loads", site.path)
+    assert "Ljung-Box" in text(checks)
+    assert "90% interval" in json.dumps(figures(forecast))
+    assert "<td>7 days</td><td>110</td>" in text(extremes)  # no pulse is higher
     windows = sources.result_of(site.path).channels["SG"].windows
     means = evidence.weekly_pattern(windows, "mean_range_microstrain")["mean"]
     assert means[2, 6] == pytest.approx(100, rel=0.02)
@@ -193,3 +212,106 @@ def test_the_command_refuses_a_port_in_use_and_a_folder_that_is_no_site(young, c
         port = taken.getsockname()[1]
         assert "is in use" in cli("dashboard", young.path, "--port", port, code=1).err
         assert "is not a site" in cli("dashboard", tmp_path, "--port", port, code=1).err
+
+
+def test_alarms_and_silence_outrank_a_structure_that_is_on_target(tmp_path):
+    silent = "[alarms]\nsilent_minutes = 60\n"
+    sites = {
+        name: site_of(tmp_path / name, pulses(600, 5), curve="ec3:71", more_toml=more)
+        for name, more in (("campaign", ""), ("silent", silent), ("struck", ""))
+    }
+    raise_alarm(sites["struck"], "overload", "critical", "A blow.")
+    page = text(visit("fleet", *(site.path for site in sites.values())))
+    table = page[page.index("<table") :]
+    assert table.index("site=struck") < table.index("site=silent") < table.index("site=campaign")
+    assert "1 of 3 structures needs attention now" in page
+    assert "struck: A blow." in page
+    assert "1 critical</a>" in table
+    assert "The structure needs a check" in text(visit("fleet", sites["silent"].path))
+    assert "The structure is on target" in text(visit("fleet", sites["campaign"].path))
+
+
+def test_only_an_operator_acknowledges_and_a_refusal_is_shown(tmp_path, monkeypatch):
+    def sign_in(role):
+        monkeypatch.setattr("dashboards.views.alarms.current_user", lambda: User("duty", role))
+
+    site = create_site(tmp_path)
+    assert "No open alarms" in text(visit("alarms", site.path))
+    raise_alarm(site, "sensor", "warning", "Stuck.")
+    sign_in("operator")
+    app = visit("alarms", site.path)
+    app.text_input[0].set_value("x" * 5000)
+    assert "Not acknowledged" in text(app.button[0].click().run())
+    app.text_input[0].set_value("Seen")
+    sign_in("viewer")  # with the form still on screen
+    assert "Only an operator may acknowledge an alarm" in text(app.button[0].click().run())
+    assert not app.button
+    assert open_alarms(site)[0].acknowledged_by is None
+
+
+def test_only_reports_are_offered(tmp_path):
+    folder = create_site(tmp_path).path / "reports"
+    assert "No reports yet" in text(visit("alarms", tmp_path, tab="Reports"))
+    folder.mkdir()
+    for name in ("report-2026.pdf", "report-2026.html", "notes.txt"):
+        (folder / name).write_text("")
+    (folder / "settings.html").symlink_to(tmp_path / "site.toml")
+    app = visit("alarms", tmp_path, tab="Reports")
+    assert app.selectbox[1].options == ["report-2026"]
+    assert len(app.get("download_button")) == 2
+
+
+def test_the_plan_puts_a_detail_at_its_gauge_unless_it_has_a_position(tmp_path):
+    toml = (
+        '[channels.SG]\nposition = [4, 1.5]\n[details."<b>a"]\nchannel = "SG"\n'
+        '[details.b]\nchannel = "SG"\nposition = [9, 0]\n'
+    )
+    (figure,) = figures(visit("structure", site_of(tmp_path, pulses(600), more_toml=toml).path))
+    marks = [m for t in figure["data"] for m in zip(t["hovertext"], t["x"], t["y"], strict=True)]
+    assert marks == [("SG", 4, 1.5), ("&lt;b&gt;a", 4, 1.5), ("b", 9, 0)]
+    (tmp_path / "site.toml").write_text("[channels.SG]\nposition = 4")
+    assert "A position is two numbers" in text(visit("structure", tmp_path))
+
+
+def test_an_event_has_its_waveform_and_a_masked_interval_its_reason(tmp_path):
+    values = pulses(1200)
+    values[305] = 140
+    toml = '[channels.SG]\nexclude = [{start = "2026-03-02T00:10", end = "2026-03-02T00:11"}]\n'
+    site = site_of(tmp_path, values, curve="ec3:71", more_toml=toml)
+    listed = text(visit("live", site.path, tab="Largest events"))
+    assert "<td>2026-03-02 00:05:05</td><td>140.0</td><td>29.4</td>" in listed
+    wave = evidence.waveform(site, "SG", pd.Timestamp("2026-03-02T00:05:05Z"))
+    np.testing.assert_array_equal(wave.T, [np.arange(-15, 15), values[290:320]])
+    masked = text(visit("quality", site.path, tab="Masked intervals"))
+    assert "<td>2026-03-02 00:10:00</td><td>60 s</td><td>excluded</td><td>60</td>" in masked
+    assert "<td>95.0%</td>" in text(visit("quality", site.path))
+
+
+def test_halved_stresses_leave_an_eighth_of_the_damage_to_come(tmp_path):
+    site = site_of(tmp_path, pulses(600), curve="basquin:m=3,logk=14")
+    app = visit("fatigue", site.path, tab="What if")
+    app.slider[1].set_value(50).run()
+    cells = text(app).replace("</td>", "").split("<td>")
+    before, after = (float(cells[cells.index(n) + 1]) for n in ("as measured", "as set here"))
+    assert after == pytest.approx(before / 8, rel=0.01)  # both have three digits
+
+
+def test_one_detail_alone_has_the_figures_of_the_whole_site(young):
+    for detail in site_result(young).details:
+        alone = evidence.detail_result(young, detail.name)
+        assert (alone.summary(), alone.warnings) == (detail.summary(), detail.warnings)
+
+
+def test_a_slow_site_shows_its_detail_at_once_and_the_rest_when_ready(tmp_path, monkeypatch):
+    for name, value in (("_QUICK_S", 0), ("_REST_FACTOR", 0), ("_OLD_S", 0)):
+        monkeypatch.setattr(sources, name, value)
+    site = site_of(tmp_path, pulses(600), curve="ec3:71")
+    old = sources.result_of(tmp_path)
+    with site.store.transaction() as tx:
+        tx.write("SG", "microstrain", Fraction(1), START_S + 600, pulses(600).astype(np.float32))
+    update_site(site)
+    assert sources.with_fresh_detail(tmp_path, old, "SG").detail("SG").summary()["samples"] == 1200
+    assert sources.result_of(tmp_path) is old
+    sources._latest(tmp_path).thread.join()
+    assert sources.result_of(tmp_path).detail("SG").summary()["samples"] == 1200
+    assert not sources.is_outdated(tmp_path)

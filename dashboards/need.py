@@ -1,0 +1,53 @@
+"""What a structure needs from its operator: its fatigue verdict, open alarms and silence."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from dashboards import parts
+from shm.pipeline.alarms import TITLES, open_alarms
+from shm.pipeline.evidence import is_silent
+from shm.pipeline.results import SiteResult
+from shm.reports import wording
+from shm.store.alarms import Alarm
+
+ALARM_LEVELS: dict[wording.Level, str] = {"critical": "■ Critical", "warning": "▲ Warning"}
+CHECK = "▲ Check"
+
+
+@dataclass(frozen=True)
+class Reason:
+    level: wording.Level
+    state: str
+    text: str
+    alarm: Alarm | None = None
+
+    def show(self, key: str, lead: str = "") -> None:
+        more = parts.link("See the alarms", "alarms", site=key) if self.alarm else ""
+        parts.banner(self.level, self.state, lead + self.text, more)
+
+
+def reasons(result: SiteResult, newest: pd.Timestamp | None) -> tuple[list[Reason], list[Alarm]]:
+    """The most pressing first, the fatigue verdict among them; and the open alarms."""
+    site, verdict = result.site, wording.verdict(result)
+    alarms, found, rank = open_alarms(site), [], wording.LEVELS.index
+    alarms.sort(key=lambda alarm: (alarm.level != "critical", bool(alarm.acknowledged_by)))
+    for alarm in alarms:
+        # The verdict says what a reliability alarm says, unless the alarm is the graver.
+        if alarm.kind != "reliability" or rank(alarm.level) < rank(verdict.level):
+            state = CHECK if alarm.level == "warning" else parts.STATES["critical"]
+            seen = " (Acknowledged.)" if alarm.acknowledged_by else ""
+            found.append(Reason(alarm.level, state, f"{alarm.message}{seen}", alarm))
+    reported = any((alarm.kind, alarm.subject) == ("silent", "") for alarm in alarms)
+    if newest and not reported and is_silent(site, newest, pd.Timestamp.now("UTC")):
+        text = f"The last data came {parts.age(newest)}. Check the logger and `shm serve`."
+        found.append(Reason("warning", CHECK, text))
+    fatigue = Reason(verdict.level, parts.STATES[verdict.level], verdict.text)
+    # What is wrong today comes before what will be in some years.
+    found = [fatigue, *found] if verdict.level == "critical" else [*found, fatigue]
+    return sorted(found, key=lambda reason: rank(reason.level)), alarms
+
+
+def alarm_title(alarm: Alarm) -> str:
+    title = TITLES.get(alarm.kind, alarm.kind)
+    return f"{title}: {alarm.subject}" if alarm.subject else title

@@ -1,0 +1,147 @@
+"""Alarms and reports: what is open, who has seen it, and the reports that were written."""
+
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import parts
+from dashboards.access import current_user
+from dashboards.need import ALARM_LEVELS, alarm_title
+from dashboards.selection import select_site
+from dashboards.sources import Folders
+from shm.errors import ShmError
+from shm.pipeline.alarms import acknowledge, open_alarms, past_alarms
+from shm.site.folder import Site
+from shm.store.alarms import Alarm
+
+_LISTED_ENTRIES = 100
+_REPORT_TYPES = {".pdf": "application/pdf", ".html": "text/html"}
+
+
+def show(folders: Folders) -> None:
+    key, site = select_site(folders)
+    parts.tabs(
+        {
+            "Open alarms": lambda: _open(key, site),
+            "Log": lambda: _log(key, site),
+            "Reports": lambda: _reports(site),
+        }
+    )
+
+
+def _open(key: str, site: Site) -> None:
+    alarms = open_alarms(site)
+    if refusal := st.session_state.pop("refusal", None):
+        parts.banner("critical", "Not acknowledged", refusal)
+    if not alarms:
+        parts.banner("unknown", "No open alarms", "They are raised while `shm serve` runs.")
+        return
+    parts.hint(
+        "Acknowledging logs who has seen an alarm. It closes an overload; any other alarm stays "
+        "open until its cause is gone."
+        + " Only an operator may acknowledge."
+        * (not current_user().may_operate)
+    )
+    for alarm in alarms:
+        with st.container(border=True, key=f"alarm-{alarm.id}"):
+            _alarm(key, site, alarm)
+    rows = [
+        {"Alarm": a.id, "Level": a.level, "What": alarm_title(a), "Message": a.message}
+        | {"Opened": _local(site, a.opened), "Acknowledged by": a.acknowledged_by}
+        for a in alarms
+    ]
+    parts.download("open alarms", key, site.config.simulated, lambda: pd.DataFrame(rows))
+
+
+def _alarm(key: str, site: Site, alarm: Alarm) -> None:
+    parts.banner(alarm.level, f"{ALARM_LEVELS[alarm.level]} · {alarm_title(alarm)}", alarm.message)
+    text = f"Alarm {alarm.id}, open since {_local(site, alarm.opened)}."
+    if alarm.acknowledged_by:
+        seen = [entry for entry in alarm.log if entry.event == "acknowledged"][-1]
+        note = f": {seen.text}" if seen.text else "."
+        text += f" Acknowledged by {seen.who} on {_local(site, seen.time)}{note}"
+    parts.hint(text)
+    if not alarm.acknowledged_by and current_user().may_operate:
+        name = f"{key} {alarm.id}"
+        with st.form(f"form {name}", border=False), st.container(horizontal=True):
+            st.text_input(
+                "Note",
+                key=f"note {name}",
+                placeholder="Note for the log (optional)",
+                label_visibility="collapsed",
+            )
+            arguments = site, alarm.id, f"note {name}"
+            st.form_submit_button(
+                "Acknowledge", on_click=_acknowledge, args=arguments, key=f"seen {name}"
+            )
+
+
+def _acknowledge(site: Site, number: int, note_key: str) -> None:
+    user = current_user()
+    try:
+        if not user.may_operate:
+            raise ShmError("Only an operator may acknowledge an alarm.")
+        acknowledge(site, number, user.name, st.session_state.get(note_key, ""))
+    except (ShmError, OSError) as error:
+        st.session_state["refusal"] = str(error)
+
+
+def _log(key: str, site: Site) -> None:
+    def rows(most: int) -> list[dict[str, str]]:
+        alarms = open_alarms(site) + past_alarms(site, most)
+        entries = sorted(((e, a) for a in alarms for e in a.log), key=lambda pair: -pair[0].id)
+        return [
+            {
+                "Local time": _local(site, entry.time),
+                "Alarm": str(alarm.id),
+                "What": alarm_title(alarm),
+                "Event": entry.event,
+                "Level": entry.level,
+                "By": entry.who,
+                "Message or note": entry.text,
+            }
+            for entry, alarm in entries[:most]
+        ]
+
+    if not (latest := rows(_LISTED_ENTRIES)):
+        parts.banner("unknown", "The log is empty", "No alarm has been raised.")
+        return
+    parts.section("Alarm log", "The newest entries first. The download has all.")
+    parts.table(latest)
+    parts.download("alarm log", key, site.config.simulated, lambda: pd.DataFrame(rows(2**31)))
+
+
+def _reports(site: Site) -> None:
+    files = [
+        path
+        for path in (site.path / "reports").glob("[!.]*")
+        # A link could hand out any file that this account can read.
+        if path.suffix in _REPORT_TYPES and path.is_file() and not path.is_symlink()
+    ]
+    if not files:
+        advice = "`shm report` writes one now, and `shm serve` one for each period in `[reports]`."
+        parts.banner("unknown", "No reports yet", advice)
+        return
+    reports: dict[str, list[Path]] = {}
+    for path in sorted(files, key=lambda path: (path.stat().st_mtime, path.name), reverse=True):
+        reports.setdefault(path.stem, []).append(path)
+    parts.section("Reports", "The newest first.")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = st.selectbox("Report", list(reports), width=420)
+        for path in sorted(reports[name], reverse=True):
+            st.download_button(
+                f"Download {path.suffix[1:].upper()}",
+                path.read_bytes,
+                path.name,
+                _REPORT_TYPES[path.suffix],
+                on_click="ignore",
+                icon=":material/download:",
+            )
+    written = datetime.fromtimestamp(reports[name][0].stat().st_mtime, site.config.zone)
+    parts.hint(f"Written on {parts.clock(written)}.")
+
+
+def _local(site: Site, time: datetime) -> str:
+    return parts.clock(time.astimezone(site.config.zone))

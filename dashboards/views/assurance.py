@@ -1,0 +1,158 @@
+"""Panels for a checking engineer: what drives β, the code's check, β's history, the system."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from dashboards import charts, parts
+from dashboards.figures import fatigue as figures
+from dashboards.selection import Selection
+from shm.pipeline import verification
+from shm.pipeline.fatigue import Fatigue
+from shm.pipeline.past_results import past_results
+from shm.pipeline.results import DetailResult
+from shm.pipeline.system import system_summary
+from shm.reports import wording
+
+_VARIABLES = {
+    "delta": "Miner sum at failure, Δ",
+    "x_w": "Measured stress, Xw",
+    "x_s": "Gauge to detail, Xs",
+    "x_n": "Number of cycles, Xn",
+    "x_l": "Unmeasured load, Xl",
+    "log_k": "Level of the curve, log K",
+    "sigma": "Size of the scatter, σ",
+    "u": "Scatter of this detail, U",
+}
+
+
+def importance(chosen: Selection, fatigue: Fatigue) -> None:
+    title = "What the uncertainty comes from"
+    if (point := verification.design_point_summary(fatigue)) is None:
+        parts.section(
+            title, "There is no design point: failure is impossible or certain, or none was found."
+        )
+        return
+    parts.section(
+        title,
+        f"For failure by the end of {fatigue.last_year}, where FORM gives a cumulative β of "
+        f"{wording.beta(point['beta'])}. Knowing more of a variable with a large share helps most. "
+        "Fixed variables are in the download only.",
+    )
+    table = pd.DataFrame(point["variables"]).T.rename(_VARIABLES).rename_axis("variable")
+    random = table[table["std"] > 0]
+    rows = [
+        {
+            "Variable": name,
+            "Mean": f"{row['mean']:.4g}",
+            "Deviation": f"{row['std']:.3g}",
+            "At the design point": f"{row['value']:.4g}",
+        }
+        for name, row in random.sort_values("importance", ascending=False).iterrows()
+    ]
+    parts.side_by_side(
+        lambda: charts.plain(figures.importance(100 * random["importance"]), "importance"),
+        lambda: parts.table(rows),
+    )
+    chosen.download("design point", table.reset_index)
+
+
+def code_check(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
+    parts.side_by_side(
+        lambda: _factored(chosen, detail, fatigue), lambda: _targets(chosen, detail, fatigue)
+    )
+
+
+def _factored(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
+    check = verification.code_check_summary(fatigue, detail.settings)
+    parts.section(
+        "Check with partial factors",
+        f"Over the service life, with γFf = {check['gamma_ff']:g} and γMf = {check['gamma_mf']:g}. "
+        "A utilisation up to 1 meets it.",
+    )
+    rows = [
+        ("Utilisation", f"{check['utilisation']:.3f}", _met(check["met"])),
+        ("Factored damage", wording.number(check["damage"]), ""),
+        ("Equivalent range at 2 million cycles", f"{check['equivalent_range_mpa']:.1f} MPa", ""),
+        ("Strength at 2 million cycles", f"{check['strength_mpa']:.1f} MPa", ""),
+        ("Until the factored damage is 1", _years(check["remaining_life_years"]), ""),
+    ]
+    if (endless := check["infinite_life_utilisation"]) is not None:
+        name = "Utilisation for infinite life, by the largest range so far"
+        rows.append((name, f"{endless:.3f}", _met(endless <= 1)))
+    parts.table([dict(zip(("Quantity", "Value", ""), row, strict=True)) for row in rows])
+    chosen.download("code check", lambda: pd.DataFrame([check]))
+
+
+def _targets(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
+    targets = verification.targets(fatigue, detail.settings)
+    parts.section("Reliability targets", "Between now and the end of the service life.")
+    parts.table(
+        [
+            {
+                "Reference period": parts.count(target.reference_years, "year"),
+                "Target β": f"{target.target_beta:g}",
+                "Lowest β": wording.beta(target.beta),
+                "": _met(target.met),
+            }
+            for target in targets
+        ]
+    )
+    chosen.download("targets", lambda: pd.DataFrame(targets))
+    lives = verification.life_quantiles(fatigue)
+    parts.section("Remaining life", "Of a detail that is whole today.")
+    parts.table(
+        [
+            {"Chance of failure": f"{100 * p:g}%", "Within": _years(span)}
+            for p, span in lives.items()
+        ]
+    )
+    columns = ["probability", "years"]
+    chosen.download("remaining life", lambda: pd.DataFrame(lives.items(), columns=columns))
+
+
+def history(chosen: Selection, detail: DetailResult) -> None:
+    past, title = past_results(chosen.site, detail.name), "β as the record grew"
+    if past.empty:
+        parts.section(title, "Each day's last `shm update` adds a point. There is none yet.")
+        return
+    parts.section(
+        title,
+        "A point for each day's last update, with the settings of that day. Cut off at ±8.",
+    )
+    figure = figures.beta_history(past, detail.settings.target_beta)
+    charts.zoomable(figure, f"history {chosen.owner}")
+    chosen.download("history", lambda: past)
+
+
+def system(chosen: Selection) -> None:
+    details = [(d, d.fatigue) for d in wording.by_need(chosen.result.details) if d.fatigue]
+    if (found := system_summary(chosen.result.details)) is None:
+        return
+    without = f" Not assessed, and left out: {', '.join(found['left_out'])}."
+    parts.section(
+        "Failure of any detail",
+        "At the end of the service life. The details share their traffic, and some their gauge or "
+        f"curve. Details without a gauge are not in it.{without * bool(found['left_out'])}",
+    )
+    keys = "beta_annual", "beta_cumulative"
+    rows: list[tuple[Any, ...]] = [("All together", *(found[key] for key in keys))]
+    rows += [(d.name, *(own.beta(key, own.last_year) for key in keys)) for d, own in details]
+    parts.table(
+        [
+            {"Detail": name, "Annual β": wording.beta(annual), "Cumulative β": wording.beta(total)}
+            for name, annual, total in rows
+        ]
+    )
+    chosen.download("system", lambda: pd.DataFrame(rows, columns=["detail", *keys]), whole=True)
+
+
+def _met(met: bool) -> str:
+    return parts.tag("fine", "● Met") if met else parts.tag("critical", "■ Not met")
+
+
+def _years(years: float) -> str:
+    if math.isinf(years):
+        return f"over {verification.HORIZON_YEARS:,} years"
+    return f"{years:,.1f} years" if years else "none left"

@@ -1,0 +1,87 @@
+"""What if: the measured load under other traffic, a strengthening or another curve."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import charts, parts
+from dashboards.figures import fatigue as figures
+from dashboards.selection import Selection
+from shm.errors import ShmError
+from shm.fatigue.library import CURVES
+from shm.pipeline.fatigue import Fatigue
+from shm.pipeline.results import DetailResult
+from shm.pipeline.scenarios import compare_scenarios
+from shm.reports import wording
+from shm.site.config import Scenario
+
+_TRIED = "as set here"
+
+
+def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
+    left, right = st.columns([1, 3], gap="large")
+    with left:
+        changes = _controls(chosen, detail, fatigue)
+    with right:
+        scenarios = chosen.site.config.scenarios | (
+            {_TRIED: Scenario(**changes)} if changes else {}
+        )
+        try:
+            outcomes = compare_scenarios(chosen.result, detail.name, scenarios)
+        except ShmError as error:
+            parts.banner("warning", "A scenario cannot be worked out", str(error))
+            return
+        parts.section(
+            "Annual β under each scenario",
+            "Move a control to try one. Nothing is saved: to keep a scenario, add it to "
+            "`[scenarios]` in site.toml. Cut off at ±8.",
+        )
+        figure = figures.scenarios(outcomes, fatigue, detail.settings.target_beta)
+        charts.plain(figure, "scenarios")
+        found, end = [outcome.summary() for outcome in outcomes], fatigue.last_year
+        parts.table(
+            [
+                {
+                    "Scenario": row["name"],
+                    f"Damage in {end}": wording.number(row["damage_end_of_life"]),
+                    f"Annual β in {end}": wording.beta(row["beta_annual"]),
+                    f"Cumulative β in {end}": wording.beta(row["beta_cumulative"]),
+                    "Below target": str(row["year_below_target"] or "not in service life"),
+                }
+                for row in found
+            ]
+        )
+        chosen.download("scenarios", lambda: pd.DataFrame(found))
+
+
+def _controls(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> dict[str, Any]:
+    """The keys of a `Scenario` that differ from the site's. Empty if none does."""
+    own, now = chosen.owner, fatigue.loading.now.year
+    usual = float(chosen.site.config.traffic_growth_percent)
+    growth = st.slider(
+        "Traffic growth (% a year)", -10.0, 10.0, usual, 0.5, "%.1f", key=f"growth {own}"
+    )
+    relief = st.slider("Strengthening: less stress (%)", 0, 80, 0, 5, key=f"relief {own}")
+    limit = st.slider(
+        "Weight limit (% of the largest load)",
+        20,
+        100,
+        100,
+        5,
+        key=f"limit {own}",
+        disabled=detail.settings.slow_cycles,
+    )
+    last = max(int(fatigue.life.index[-1]), now + 1)
+    year = st.slider("These three act from", now, last, now, format="%d", key=f"year {own}")
+    curve = st.selectbox(
+        "Another S-N curve", list(CURVES), None, key=f"curve {own}", placeholder="The detail's own"
+    )
+    wanted = {
+        "traffic_growth_percent": (growth, usual),
+        "stress_ratio": (1 - relief / 100, 1),
+        "weight_limit_percent": (limit, 100),
+        "curve": (curve, None),
+    }
+    changes = {key: value for key, (value, default) in wanted.items() if value != default}
+    return changes and changes | {"from_year": year}
