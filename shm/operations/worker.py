@@ -5,7 +5,6 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -16,8 +15,10 @@ from shm.operations.parts import settings_stamp
 from shm.operations.schedule import write_due_reports
 from shm.pipeline.alarming import evaluate_alarms, note_analysis
 from shm.pipeline.forecasts import channel_forecasts
+from shm.pipeline.freshness import announce_live
+from shm.pipeline.past_results import record_update
 from shm.pipeline.results import SiteResult, site_result
-from shm.pipeline.update import update_site
+from shm.pipeline.update import analyse_changes
 from shm.site.folder import open_site
 from shm.store.alarms import AlarmStore
 
@@ -27,6 +28,7 @@ _RETRY = timedelta(minutes=1)
 _CHECK = timedelta(seconds=5)
 _REPORT_CHECK = timedelta(seconds=30)
 _REFIT = timedelta(minutes=10)
+_QUICK_S, _REST_FACTOR = 0.5, 10
 
 
 def _say(text: str) -> None:
@@ -46,6 +48,7 @@ class Worker:
         self._revision: int | None = None
         self._bad_settings: str | None = None
         self._failure: str | None = None
+        self._is_behind, self._rest = False, timedelta()
         self._last: dict[str, datetime] = {}
 
     def run(self) -> None:
@@ -62,7 +65,11 @@ class Worker:
         if changed:
             self._revision, self._last["update"] = revision, self._clock()
             self._update()
-        if self._due("alarms", _CHECK) or changed:
+        # On a large site, assessing every detail each time would hold up the new samples.
+        assessing = self._is_behind and self._due("results", self._rest)
+        if assessing:
+            self._assess()
+        if self._due("alarms", _CHECK) or assessing or (changed and self._failure):
             now = self._clock()
             note_analysis(self.site, self._bad_settings or self._failure, now)
             evaluate_alarms(self.site, self._result, now, starting=self._is_starting(now))
@@ -91,14 +98,29 @@ class Worker:
 
     def _update(self) -> None:
         try:
-            self._result, self._failure = update_site(self.site, forecasts=False).result, None
+            announce_live(self.site)
+            failure = analyse_changes(self.site).failure
         except Exception as error:
-            if (failure := _describe(error)) != self._failure:
-                _tell(error)
-            self._result, self._failure = None, failure
-            if isinstance(error, ShmError):  # such as one damaged chunk, with the rest updated
-                with suppress(ShmError):
-                    self._result = site_result(self.site)
+            self._fail(error)
+            return
+        if failure and failure != self._failure:
+            _say(f"Error: {failure}")
+        self._failure, self._is_behind = failure, True
+
+    def _assess(self) -> None:
+        started_s = time.monotonic()
+        try:
+            self._result, self._is_behind = site_result(self.site), False
+            record_update(self._result)
+        except Exception as error:
+            self._fail(error)
+        took_s = time.monotonic() - started_s
+        self._rest = timedelta(seconds=_REST_FACTOR * took_s if took_s > _QUICK_S else 0)
+
+    def _fail(self, error: Exception) -> None:
+        if (failure := _describe(error)) != self._failure:
+            _tell(error)
+        self._result, self._failure, self._is_behind = None, failure, False
 
     def _reload(self) -> None:
         if (stamp := settings_stamp(self._folder)) in (None, self._settings_stamp):

@@ -1,5 +1,6 @@
 """Whether the stored analysis still answers to the stored samples and to `site.toml`."""
 
+from time import time
 from typing import Any
 
 from shm.pipeline.method import method_for
@@ -14,6 +15,15 @@ def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
         "hours": method_for(site.config, channel).to_json(),
         "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
     }
+
+
+def announce_live(site: Site) -> None:
+    """Say that a service is updating the site, so that for a minute nobody is told to."""
+    site.analysis.set_state({"live_until": time() + 60})
+
+
+def needs_update(site: Site) -> bool:
+    return not (time() < site.analysis.state().get("live_until", 0) or is_up_to_date(site))
 
 
 def is_up_to_date(site: Site) -> bool:

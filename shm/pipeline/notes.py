@@ -1,13 +1,15 @@
 """What a reader must know before trusting a figure, in plain words."""
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 
 import numpy as np
 
 from shm.errors import name_some, suggest
+from shm.grid import SECOND_NS
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
-from shm.pipeline.freshness import is_up_to_date
-from shm.pipeline.quality import largest_events, noise_floor
+from shm.pipeline.freshness import needs_update
+from shm.pipeline.quality import noise_floor, overload_level
 from shm.pipeline.totals import Totals
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
@@ -33,7 +35,7 @@ def site_notes(
     if not stored:
         yield "No data are stored yet. Add logger files with `shm ingest`."
         return
-    if not is_up_to_date(site):
+    if needs_update(site):
         yield "Newer data or changed settings are not in these results yet. Run `shm update`."
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)
@@ -126,11 +128,14 @@ def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]
             f"The gauge's noise has risen from {noise.early:.2g} to {noise.recent:.2g} µε, which "
             "adds false cycles. Check its wiring and sealing."
         )
-    events = largest_events(site, channel.name, totals, most=1)
-    if events["overload"].any():
+    largest = site.analysis.events(channel.id, 0, totals.stop_hour, 1)
+    if largest and largest[0].range_microstrain >= (
+        overload_level(site, channel.name, totals) or np.inf
+    ):
+        time = datetime.fromtimestamp(largest[0].time_ns / SECOND_NS, site.config.zone)
         yield (
-            f"An overload of {events['range_microstrain'][0]:,.0f} µε on "
-            f"{events['time'][0]:%Y-%m-%d at %H:%M} counts in full. "
+            f"An overload of {largest[0].range_microstrain:,.0f} µε on "
+            f"{time:%Y-%m-%d at %H:%M} counts in full. "
             "`shm export SITE events` lists the largest loads."
         )
 

@@ -69,10 +69,15 @@ def overload_level(site: Site, channel: str, totals: Totals) -> float | None:
     """
     if given := site.config.channel(channel).overload_microstrain:
         return given
-    windows = totals.windows[totals.windows["coverage"] > 0.5]
-    daily = windows["max_range_microstrain"].groupby(windows.index.date).max().dropna()
+    windows = totals.windows
+    sizes = windows["max_range_microstrain"].to_numpy()
+    sizes = np.where(windows["coverage"].to_numpy() > 0.5, sizes, np.nan)
+    daily = np.fmax.reduceat(
+        sizes, np.arange(0, len(sizes), 24 // site.config.analysis.window_hours)
+    )
+    daily = daily[~np.isnan(daily)]
     if len(daily) >= 5:
-        return OVERLOAD_FACTOR * float(daily.median())
+        return OVERLOAD_FACTOR * float(np.median(daily))
     largest = site.analysis.events(site.store.channel(channel).id, 0, totals.stop_hour, 5)
     return OVERLOAD_FACTOR * largest[-1].range_microstrain if len(largest) == 5 else None
 

@@ -31,6 +31,14 @@ _MOST_HOURS_PER_JOB = 24
 
 
 @dataclass(frozen=True)
+class Analysed:
+    hours: int
+    samples: int
+    failure: str | None
+    """Why some samples could not be read, if so."""
+
+
+@dataclass(frozen=True)
 class Updated:
     """How much was analysed, summed over the channels."""
 
@@ -45,24 +53,39 @@ def update_site(
     *,
     full: bool = False,
     scheduler: str | None = None,
-    forecasts: bool = True,
     progress: Progress = lambda stage, done, total: None,
 ) -> Updated:
-    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile.
+    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
+    analysed = analyse_changes(site, full=full, scheduler=scheduler, progress=progress)
+    # This fits the load models that are due, so that later commands find them ready.
+    result = site_result(site, progress=progress)
+    record_update(result)
+    for done, (name, totals) in enumerate(result.channels.items()):
+        progress("Fitting load models", done, len(result.channels))
+        channel_forecasts(site, name, totals.windows)
+    if analysed.failure:
+        raise ShmError(analysed.failure)
+    return Updated(analysed.hours, analysed.samples, result)
 
-    Without `forecasts`, those that no damage depends on are left to whoever first asks for them.
-    """
-    with take_turn(site.store.path / "update.lock", "another update"):
-        with open_workers(scheduler) as workers:
-            channels = _queue_changes(site, full)
-            hours, samples, faults = _count(site, channels, workers, progress)
-            _fit_windows(site, channels, workers, progress)
-        # This fits the load models that are due, so that `shm status` finds them ready.
-        result = _fit_load_models(site, forecasts, progress)
-    if faults:
-        more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
-        raise ShmError(f"{faults[0]}{more} Everything else was updated.")
-    return Updated(hours, samples, result)
+
+def analyse_changes(
+    site: Site,
+    *,
+    full: bool = False,
+    scheduler: str | None = None,
+    progress: Progress = lambda stage, done, total: None,
+) -> Analysed:
+    """Bring the hourly spectra and the windows up to date, which puts new damage in the results."""
+    with (
+        take_turn(site.store.path / "update.lock", "another update"),
+        open_workers(scheduler) as workers,
+    ):
+        channels = _queue_changes(site, full)
+        hours, samples, faults = _count(site, channels, workers, progress)
+        _fit_windows(site, channels, workers, progress)
+    more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
+    failure = f"{faults[0]}{more} Everything else was updated." if faults else None
+    return Analysed(hours, samples, failure)
 
 
 def _queue_changes(site: Site, full: bool) -> list[Channel]:
@@ -159,13 +182,3 @@ def _fit_windows(site: Site, channels: list[Channel], workers: Workers, progress
     for done, (span, window) in enumerate(zip(spans, workers.run(jobs), strict=True)):
         progress("Fitting windows", done + 1, len(spans))
         analysis.put_window(*span, window)
-
-
-def _fit_load_models(site: Site, forecasts: bool, progress: Progress) -> SiteResult:
-    result = site_result(site, progress=progress)
-    record_update(result)
-    channels = result.channels if forecasts else {}
-    for done, (name, totals) in enumerate(channels.items()):
-        progress("Fitting load models", done, len(channels))
-        channel_forecasts(site, name, totals.windows)
-    return result

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def unpack(blob: bytes) -> Any:
             return Cycles(*(np.asarray(column, np.float64) for column in table["$cycles"]))
         if "$array" not in table:
             return table
-        count = int(np.prod(table["shape"], dtype=np.int64))
+        count = math.prod(table["shape"])
         array = np.frombuffer(blob, table["$array"], count, at)
         at += array.nbytes
         return array.reshape(table["shape"])
