@@ -42,9 +42,8 @@ def reasons(result: SiteResult, newest: pd.Timestamp | None) -> tuple[list[Reaso
     if newest and not reported and is_silent(site, newest, pd.Timestamp.now("UTC")):
         text = f"The last data came {parts.age(newest)}. Check the logger and `shm serve`."
         found.append(Reason("warning", CHECK, text))
-    fatigue = Reason(verdict.level, parts.STATES[verdict.level], verdict.text)
-    # What is wrong today comes before what will be in some years.
-    found = [fatigue, *found] if verdict.level == "critical" else [*found, fatigue]
+    # Last in its level: it has been known for long, and an alarm is news.
+    found.append(Reason(verdict.level, parts.STATES[verdict.level], verdict.text))
     return sorted(found, key=lambda reason: rank(reason.level)), alarms
 
 
