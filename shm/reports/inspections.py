@@ -1,0 +1,106 @@
+"""The periodic report's part on inspections: what is due next, and what is recorded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from shm.errors import ShmError
+from shm.pipeline.inspections import latest_crack
+from shm.pipeline.results import DetailResult
+from shm.reports import plan_wording as wording
+from shm.reports.document import Block, Paragraph, table
+from shm.reports.subject import MOST_PLOTTED, Subject
+from shm.reports.wording import beta
+from shm.site.folder import Site
+
+_MOST_RECORDS = 40
+_NOW, _NEVER = "0000", "9999"
+
+
+@dataclass(frozen=True)
+class _Due:
+    detail: str
+    order: str
+    """An ISO date or the start of one."""
+    text: str
+    basis: str
+    updated_beta: str = "–"
+    problem: str = ""
+
+
+def inspections(subject: Subject) -> Iterator[Block]:
+    if dues := _dues(subject):
+        rows = (
+            {"Detail": d.detail, "Next": d.text, "From": d.basis}
+            | {"S-N β now": beta(subject.result.detail(d.detail).summary()["beta_annual_now"])}
+            | {"Updated β": d.updated_beta}
+            for d in dues
+        )
+        caption = (
+            "For fatigue only: the regular inspections go on. The S-N β takes no account of "
+            "inspections; the updated β does, and is for the coming year. Both are annual."
+        )
+        yield table(rows, caption, text_columns=3)
+        yield from (Paragraph(due.problem) for due in dues if due.problem)
+        if not subject.result.site.config.plan.model_fields_set:
+            yield Paragraph(
+                "These are the latest dates that keep the target. With costs under [plan] in "
+                "site.toml, the report gives the time and method of least cost instead."
+            )
+    found = sorted((one for d in subject.details for one in d.inspections), key=lambda o: o.date)
+    if found:
+        shown = found[::-1][:_MOST_RECORDS]
+        caption = f"The latest {len(shown)} of {len(found)} recorded inspections and repairs."
+        yield table(wording.records(shown), caption, text_columns=7)
+
+
+def next_inspection(subject: Subject) -> Iterator[str]:
+    """The line under "What to do"."""
+    for due in _dues(subject)[:1]:
+        if due.order != _NEVER:
+            yield f"Next due for fatigue, at {due.detail}: {due.text} (from the {due.basis})."
+        elif any(latest_crack(detail.inspections) for detail in subject.details):
+            yield "A crack has been repaired: look at like details at the next regular inspection."
+
+
+def _dues(subject: Subject) -> list[_Due]:
+    """A plan takes seconds, so only the details in most need get one."""
+    site = subject.result.site
+    priced = bool(site.config.plan.model_fields_set)
+    details = [d for d in subject.details if d.fatigue or d.inspections]
+    dues = [_due(site, d, priced and at < MOST_PLOTTED) for at, d in enumerate(details)]
+    return sorted(dues, key=lambda due: due.order)
+
+
+def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
+    crack, name = latest_crack(detail.inspections), detail.name
+    cracked = crack is not None and not crack[1]
+    assess = "assess and repair the crack now"
+    if detail.fatigue and not (with_plan or detail.inspections):
+        year = detail.fatigue.year_below_target
+        if year is None:
+            return _Due(name, _NEVER, "none needed for the target", "S-N β")
+        now = year <= detail.fatigue.this_year
+        text = "inspection now" if now else f"inspection before {year}"
+        return _Due(name, _NOW if now else str(year), text, "S-N β")
+
+    from shm.studies.plan import plan_detail, update_detail
+
+    try:
+        found = (plan_detail if with_plan else update_detail)(site, detail)
+    except ShmError as error:
+        text = assess if cracked else "an engineer's decision, since no β can be updated"
+        return _Due(name, _NOW, text, "records", problem=str(error).replace("`", ""))
+    updated = beta(found["years"][0]["beta_annual_updated"]) if detail.inspections else "–"
+    if cracked:
+        return _Due(name, _NOW, assess, "records", updated)
+    if found.get("plan"):
+        step, basis = found["next"], "plan" + ", with example costs" * bool(found["example_values"])
+        what = wording.action_name(step) if step else ""
+    else:
+        step, what = found["below_target"], "inspection"
+        basis = "updated β" if detail.inspections else "S-N β"
+        basis += "; no plan keeps the target" * with_plan
+    if step is None:
+        return _Due(name, _NEVER, "none needed for the target", basis, updated)
+    text = f"{what} by {step['date']}" if step["in_years"] else f"{what} now"
+    return _Due(name, step["date"], text, basis, updated)
