@@ -33,12 +33,21 @@ def init(
     opened: Annotated[
         int | None, typer.Option(metavar="YEAR", help="When the structure opened to traffic.")
     ] = None,
+    raw_store: Annotated[
+        str | None, typer.Option(metavar="URL", help="Keep raw samples in s3://bucket/prefix.")
+    ] = None,
 ) -> None:
     """Create a site, with a commented site.toml."""
     from shm.site.folder import create_site
 
     create_site(
-        site, timezone=timezone, country=country, curve=curve, modulus_gpa=modulus, opened=opened
+        site,
+        timezone=timezone,
+        country=country,
+        curve=curve,
+        modulus_gpa=modulus,
+        opened=opened,
+        raw_url=raw_store,
     )
     print(f"Created {site / 'site.toml'}. Add logger files with `shm ingest {site} PATH`.")
 

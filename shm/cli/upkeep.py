@@ -49,3 +49,20 @@ def backup(
         f"{destination} is a whole copy of {site}: {done.chunks:,} chunks, "
         f"{done.copied_chunks:,} copied now."
     )
+
+
+def retire(
+    site: SiteArgument,
+    yes: Annotated[bool, typer.Option("--yes", help="Delete them. It cannot be undone.")] = False,
+) -> None:
+    """Delete raw samples older than [retention] raw_days; spectra and largest events stay."""
+    from datetime import UTC, datetime
+
+    from shm.operations.clock import present
+    from shm.pipeline import retention
+    from shm.site.folder import open_site
+
+    found = retention.retire(open_site(site), int(present().timestamp()) * 10**9, delete=yes)
+    before = f"{datetime.fromtimestamp(found.before_ns / 1e9, UTC):%Y-%m-%dT%H:%MZ}"
+    what = f"{found.samples:,} samples in {found.chunks:,} chunks before {before}"
+    print(f"Retired {what}." if yes else f"This would retire {what}. Add --yes to do it.")

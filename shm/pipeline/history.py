@@ -7,7 +7,7 @@ import pandas as pd
 
 from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS, Run
 from shm.pipeline.method import method_for
-from shm.pipeline.separation import separate
+from shm.pipeline.separation import separate, with_margins
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 from shm.store.records import MINUTE_COLUMNS
@@ -27,10 +27,10 @@ def history(site: Site, name: str, start_ns: int, end_ns: int, points: int = 200
     """From raw samples, or for long spans from the stored minutes or hours of the last update."""
     channel, span_ns = site.store.channel(name), end_ns - start_ns
     first, stop = start_ns // HOUR_NS, -(-end_ns // HOUR_NS)
-    if (
-        span_ns * channel.rates[-1] / SECOND_NS <= _MOST_RAW_SAMPLES
-        and span_ns < points * MINUTE_NS
-    ):
+    few = span_ns * channel.rates[-1] / SECOND_NS <= _MOST_RAW_SAMPLES
+    # Of retired time only the events' waveforms are left, and those are looked at closely.
+    gone = first < site.store.retired_before() and span_ns > 2 * MINUTE_NS
+    if few and span_ns < points * MINUTE_NS and not gone:
         times, rows, step_ns = _samples(site, channel, start_ns, end_ns)
     elif span_ns < points * HOUR_NS // 2:
         rows, step_ns = site.analysis.minutes(channel.id, first, stop), MINUTE_NS
@@ -52,7 +52,8 @@ def history(site: Site, name: str, start_ns: int, end_ns: int, points: int = 200
 def _samples(
     site: Site, channel: Channel, start_ns: int, end_ns: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    signal = separate(site.store, channel, method_for(site.config, channel), start_ns, end_ns)
+    stored = site.store.read(channel.name, *with_margins(start_ns, end_ns))
+    signal = separate(stored, method_for(site.config, channel), start_ns, end_ns)
     times, rows = [np.empty(0, np.int64)], [np.empty((len(MINUTE_COLUMNS), 0), np.float32)]
     before: Run | None = None
     for raw, traffic in zip(signal.raw, signal.traffic, strict=True):

@@ -13,8 +13,6 @@ from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
 from shm.signals.screening import noise_level
 from shm.signals.statistics import extremes
-from shm.store.catalogue import Channel
-from shm.store.raw import Store
 from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked
 
 EXACT_FROM_MICROSTRAIN = 8.0
@@ -25,11 +23,10 @@ _EVENTS_AN_HOUR = 5
 
 
 def analyse_hours(
-    store: Store, channel: Channel, method: Method, start: int, stop: int
+    stored: list[Run], is_strain: bool, method: Method, start: int, stop: int
 ) -> list[Hour]:
-    """The hours with data from `start` up to `stop`."""
-    signal = separate(store, channel, method, start * HOUR_NS, stop * HOUR_NS)
-    is_strain = channel.kind == "strain"
+    """The hours with data from `start` up to `stop`. `stored` holds them with their margins."""
+    signal = separate(stored, method, start * HOUR_NS, stop * HOUR_NS)
     hours = (_hour(signal, number, method.gate, is_strain) for number in range(start, stop))
     return [hour for hour in hours if hour]
 

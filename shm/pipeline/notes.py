@@ -6,9 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from shm.errors import name_some, suggest
-from shm.grid import SECOND_NS
+from shm.grid import HOUR_NS, SECOND_NS
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
 from shm.pipeline.freshness import needs_update
+from shm.pipeline.method import changed_spans, method_for
 from shm.pipeline.quality import noise_floor, overload_level
 from shm.pipeline.totals import Totals
 from shm.site.config import DetailSettings
@@ -37,6 +38,7 @@ def site_notes(
         return
     if needs_update(site):
         yield "Newer data or changed settings are not in these results yet. Run `shm update`."
+    yield from _retirement_notes(site, stored)
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)
         yield (
@@ -57,6 +59,31 @@ def site_notes(
         yield f"`opened` is {config.opened}, but life counts from the first data, in {first}."
     if config.timezone is None:
         yield "The site has no time zone, so day and night windows and all times are in UTC."
+
+
+def _retirement_notes(site: Site, stored: Mapping[str, Channel]) -> Iterator[str]:
+    if not (hour := site.store.retired_before()):
+        return
+    date = f"{datetime.fromtimestamp(hour * 3600, site.config.zone):%Y-%m-%d}"
+    past = site.analysis.state().get("retired", [])
+    if max((until for until, _ in past), default=0) < hour:
+        yield (
+            f"Raw data before {date} are retired, and their spectra are lost: that damage is only "
+            "estimated. Restore store/analysis.sqlite from a backup."
+        )
+    changed = [
+        name
+        for name, channel in stored.items()
+        for until, used in past
+        if (then := used.get(f"channel {channel.id}"))
+        for start_ns, _ in changed_spans(then, method_for(site.config, channel).to_json())
+        if start_ns < until * HOUR_NS
+    ]
+    if changed:
+        yield (
+            f"Raw data before {date} are retired, so the changed gate, screening or corrections of "
+            f"{name_some(dict.fromkeys(changed), 5)} do not apply to that time."
+        )
 
 
 def detail_notes(

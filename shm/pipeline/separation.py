@@ -12,8 +12,6 @@ from shm.pipeline.method import Method, Span
 from shm.signals import baseline, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault
-from shm.store.catalogue import Channel
-from shm.store.raw import Store
 
 MARGIN_NS = screening.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
 """A sample's treatment depends on those within this of it, and on nothing else."""
@@ -34,10 +32,12 @@ class Separated:
     """Each with the run in which it lies. These reach beyond the span."""
 
 
-def separate(
-    store: Store, channel: Channel, method: Method, start_ns: int, end_ns: int
-) -> Separated:
-    stored = store.read(channel.name, start_ns - MARGIN_NS, end_ns + MARGIN_NS)
+def with_margins(start_ns: int, end_ns: int) -> Span:
+    return start_ns - MARGIN_NS, end_ns + MARGIN_NS
+
+
+def separate(stored: list[Run], method: Method, start_ns: int, end_ns: int) -> Separated:
+    """`stored` holds the span `with_margins`."""
     found = [(_calibrated(run, method), _faults(run, method)) for run in stored]
     faults = [(run, fault) for run, some in found for fault in some]
     steps_ns = [time_of(run.first + f.start, run.rate) for run, f in faults if f.reason == "step"]

@@ -1,12 +1,13 @@
 """`shm update`: analyse what changed since the last time, with the result of doing it all."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from shm.errors import ShmError
-from shm.grid import HOUR_NS, join_spans
+from shm.grid import HOUR_NS, Run, join_spans
 from shm.pipeline.forecasts import channel_forecasts
 from shm.pipeline.freshness import channel_settings
 from shm.pipeline.hours import analyse_hours
@@ -14,14 +15,15 @@ from shm.pipeline.joining import join_hours
 from shm.pipeline.method import Method, changed_spans, method_for
 from shm.pipeline.past_results import record_update
 from shm.pipeline.results import SiteResult, site_result
-from shm.pipeline.separation import MARGIN_NS
+from shm.pipeline.separation import MARGIN_NS, with_margins
 from shm.pipeline.windows import make_window, read_window_hours, spans_holding
 from shm.pipeline.workers import Workers, open_workers
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.catalogue import Channel
 from shm.store.database import StoreError
-from shm.store.raw import Store, take_turn
+from shm.store.excerpt import ChunkGone, Excerpt
+from shm.store.raw import take_turn
 from shm.store.records import Hour
 
 Progress = Callable[[str, float, float], None]
@@ -132,33 +134,65 @@ def _hour_spans(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
 def _count(
     site: Site, channels: list[Channel], workers: Workers, progress: Progress
 ) -> tuple[int, int, list[str]]:
-    spans = [
-        (c, *span) for c in channels for span in _jobs(c, site.analysis.waiting(c.id, Step.COUNT))
+    """The hours and the samples counted, and why some could not be."""
+    store, analysis = site.store, site.analysis
+    methods = {channel.id: method_for(site.config, channel) for channel in channels}
+    for channel in channels:
+        # The spectra of retired hours are final. They may still be joined and fitted anew.
+        analysis.finish(channel.id, 0, store.retired_before(), Step.COUNT)
+    tasks = [
+        _Task(channel, methods[channel.id], *span)
+        for channel in channels
+        for span in _jobs(channel, analysis.waiting(channel.id, Step.COUNT))
     ]
-    methods = {c.id: method_for(site.config, c) for c in channels}
-    jobs = (partial(_job, site.store, c, methods[c.id], start, stop) for c, start, stop in spans)
-    hours, samples, faults = 0, 0, []
-    for done, ((channel, start, stop), found) in enumerate(
-        zip(spans, workers.run(jobs), strict=True)
-    ):
-        progress("Counting cycles", done + 1, len(spans))
-        if isinstance(found, str):
-            faults.append(found)
-            continue
-        site.analysis.put_hours(channel.id, start, stop, found)
+    jobs = (partial(task.run, store.excerpt(task.channel, *task.span_ns)) for task in tasks)
+    hours, samples, faults, taken_over = 0, 0, [], 0
+    for done, (task, found) in enumerate(zip(tasks, workers.run(jobs), strict=True)):
+        progress("Counting cycles", done + 1, len(tasks))
+        if found is None:
+            try:
+                found = task.analyse(store.read(task.channel.name, *task.span_ns))
+                taken_over += 1
+            except StoreError as error:  # one damaged chunk must not stop the rest
+                faults.append(str(error))
+                continue
+        analysis.put_hours(task.channel.id, task.start, task.stop, found)
         hours += len(found)
         samples += sum(hour.samples for hour in found)
+    if workers.remote and taken_over > len(tasks) / 2:
+        print(
+            f"Note: the workers could not read {store.chunks.objects.root}, so the counting was "
+            "done here. Give them that path, or the storage's keys.",
+            file=sys.stderr,
+        )
     for channel in channels:
-        join_hours(site.analysis, channel.id, methods[channel.id])
+        join_hours(analysis, channel.id, methods[channel.id])
     return hours, samples, faults
 
 
-def _job(store: Store, channel: Channel, method: Method, start: int, stop: int) -> list[Hour] | str:
-    """The hours, or why they cannot be read: one damaged chunk must not stop the rest."""
-    try:
-        return analyse_hours(store, channel, method, start, stop)
-    except StoreError as error:
-        return str(error)
+@dataclass(frozen=True)
+class _Task:
+    """Hours `start` up to `stop` of a channel."""
+
+    channel: Channel
+    method: Method
+    start: int
+    stop: int
+
+    @property
+    def span_ns(self) -> tuple[int, int]:
+        return with_margins(self.start * HOUR_NS, self.stop * HOUR_NS)
+
+    def analyse(self, stored: list[Run]) -> list[Hour]:
+        is_strain = self.channel.kind == "strain"
+        return analyse_hours(stored, is_strain, self.method, self.start, self.stop)
+
+    def run(self, excerpt: Excerpt) -> list[Hour] | None:
+        """On a worker. None if a chunk was replaced meanwhile, or cannot be read from there."""
+        try:
+            return self.analyse(excerpt.load())
+        except (ChunkGone, StoreError):
+            return None
 
 
 def _jobs(channel: Channel, hours: list[int]) -> Iterator[tuple[int, int]]:

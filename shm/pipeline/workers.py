@@ -23,6 +23,7 @@ _JOBS_PER_THREAD = 12
 class Workers:
     get: Callable[..., Any]
     threads: int
+    remote: bool = False
 
     def run(self, jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
         """Each job's result, in order. A graph at a time, so that memory stays bounded."""
@@ -53,4 +54,4 @@ def open_workers(scheduler: str | None = None) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=30)
         except TimeoutError:
             raise ShmError(f"{scheduler} has no workers. Start some with `dask worker`.") from None
-        yield Workers(client.get, sum(client.nthreads().values()))
+        yield Workers(client.get, sum(client.nthreads().values()), remote=True)

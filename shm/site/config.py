@@ -14,8 +14,10 @@ from pydantic import (
 )
 
 from shm.errors import ShmError
+from shm.site.factors import expand_factors
 from shm.site.fits import expand_curve
 from shm.site.operations import AlarmSettings, NotifySettings, ReportSettings
+from shm.site.planning import PlanSettings
 from shm.site.section import Names, Number, Positive, Section
 from shm.times import parse_time_ns, parse_zone
 from shm.units import parse_unit
@@ -150,6 +152,13 @@ Position = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
 """On the plan, in metres along and across the structure."""
 
 
+class RetentionSettings(Section):
+    """What `shm retire` leaves."""
+
+    raw_days: Annotated[int, Field(ge=1, strict=True)] | None = None
+    events: Annotated[int, Field(ge=0, le=100_000, strict=True)] = 100
+
+
 class ChannelSettings(Section):
     position: Position | None = None
     unit: Annotated[str, _checked_by(_check_unit)] | None = None
@@ -228,6 +237,7 @@ class DetailDefaults(Resistance):
     target_period_years: Annotated[int, Field(ge=1, le=500, strict=True)] = 50
     consequence_cost: Positive | None = None
     mpa_per_tonne: Positive | None = None
+    thickness_mm: Annotated[Number, Field(ge=2, le=300)] | None = None
 
 
 class DetailSettings(DetailDefaults):
@@ -250,6 +260,8 @@ class SiteConfig(Section):
     alarms: AlarmSettings = AlarmSettings()
     notify: NotifySettings = NotifySettings()
     reports: ReportSettings = ReportSettings()
+    plan: PlanSettings = PlanSettings()
+    retention: RetentionSettings = RetentionSettings()
     defaults: DetailDefaults = DetailDefaults()
     channels: dict[str, ChannelSettings] = Field(default_factory=dict)
     details: dict[str, DetailSettings] = Field(default_factory=dict)
@@ -258,6 +270,11 @@ class SiteConfig(Section):
     @property
     def zone(self) -> tzinfo:
         return parse_zone(self.timezone) if self.timezone else UTC
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_factors(cls, table: object, info: ValidationInfo) -> object:
+        return expand_factors(table, info.context or Path())
 
     @model_validator(mode="after")
     def _check_times(self) -> "SiteConfig":

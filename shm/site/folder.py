@@ -11,6 +11,7 @@ from shm.site.config import SiteConfig
 from shm.site.fits import expand_curve
 from shm.site.template import site_toml
 from shm.site.toml import check_settings, read_settings
+from shm.store.chunks import URL_FILE, claim_bucket
 from shm.store.files import write_whole
 from shm.store.raw import Store
 from shm.times import parse_time_ns
@@ -66,7 +67,9 @@ def open_site(path: str | os.PathLike[str]) -> Site:
     return Site(folder, read_settings(folder / "site.toml", SiteConfig))
 
 
-def create_site(path: Path, *, more_toml: str = "", **settings: Any) -> Site:
+def create_site(
+    path: Path, *, more_toml: str = "", raw_url: str | None = None, **settings: Any
+) -> Site:
     """Make a site from keys of the template; those that are None stay commented out."""
     if (path / "site.toml").exists():
         raise ShmError(f"{path} is a site already. Edit its site.toml, or choose another folder.")
@@ -80,5 +83,12 @@ def create_site(path: Path, *, more_toml: str = "", **settings: Any) -> Site:
     except tomllib.TOMLDecodeError:
         raise ShmError("The site's settings must be text and finite numbers.") from None
     check_settings(table, SiteConfig, "The new site")
+    if raw_url:
+        if (path / "store").exists():
+            raise ShmError(f"{path} has a store already. Choose another folder.")
+        claim_bucket(raw_url)
+        path.mkdir(parents=True, exist_ok=True)
+        Store(path / "store").revision()  # makes the catalogue
+        write_whole(path / "store" / URL_FILE, raw_url.encode())
     write_whole(path / "site.toml", text.encode())
     return open_site(path)

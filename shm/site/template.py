@@ -53,6 +53,9 @@ def site_toml(settings: dict[str, Any]) -> str:
 # every = ["month"]               # week, month, year
 # to = ["owner@example.org"]
 
+# [retention]                     # nothing is deleted until you run `shm retire`
+# raw_days = 730
+
 # [channels.SG1]                  # optional: ingest registers channels by itself
 # unit = "microstrain"
 # temperature = "T1"              # its thermometer, or a list of them

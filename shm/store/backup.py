@@ -27,7 +27,7 @@ from shm.store.verify import Progress, check_database, chunk_problem, fetch_late
 
 _RECORD = ".shm-backup.json"
 _PENDING = ".shm-backup-pending"
-_NOT_FILES_OF_THE_STORE = ("raw.zarr", "staging", "scratch", "catalogue.sqlite")
+_NOT_FILES_OF_THE_STORE = ("raw.zarr", chunks.URL_FILE, "staging", "scratch", "catalogue.sqlite")
 _SIDE_FILES = ("-wal", "-shm", "-journal")
 _PASSES = 4
 _FEW_CHUNKS = 64

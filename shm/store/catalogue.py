@@ -2,9 +2,12 @@
 
 import sqlite3
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from fractions import Fraction
+from typing import Literal
 
 from shm.errors import ShmError
+from shm.grid import HOUR_NS, Run
 from shm.units import Kind, kind_of
 
 MAX_CHANNELS = 4096
@@ -26,6 +29,7 @@ CREATE TABLE IF NOT EXISTS journal (
     id INTEGER PRIMARY KEY AUTOINCREMENT, channel INTEGER, rate TEXT,
     first INTEGER, stop INTEGER, revision INTEGER, samples BLOB);
 CREATE INDEX IF NOT EXISTS journal_by_channel ON journal (channel, rate, stop);
+CREATE TABLE IF NOT EXISTS limits (name TEXT PRIMARY KEY, hour INTEGER);
 CREATE TABLE IF NOT EXISTS aside (
     file TEXT, channel TEXT, origin TEXT, samples INTEGER, start_ns INTEGER, end_ns INTEGER,
     PRIMARY KEY (file, channel))
@@ -108,3 +112,23 @@ def read_checksum(db: sqlite3.Connection, key: BlockKey) -> int | None:
         "SELECT checksum FROM blocks WHERE channel = ? AND rate = ? AND block = ?", key.row
     ).fetchone()
     return None if row is None else int(row[0])
+
+
+def read_limit(db: sqlite3.Connection, name: Literal["closed", "retired"]) -> int:
+    """The hour before which no samples are taken, or before which they are retired; else 0."""
+    query = "SELECT coalesce(max(hour), 0) FROM limits WHERE name = ?"
+    return int(db.execute(query, (name,)).fetchone()[0])
+
+
+def raise_limit(db: sqlite3.Connection, name: Literal["closed", "retired"], hour: int) -> None:
+    row = name, max(hour, read_limit(db, name))
+    db.execute("INSERT OR REPLACE INTO limits VALUES (?, ?)", row)
+
+
+def refuse_if_closed(channel: str, run: Run, closed_hour: int) -> None:
+    if closed_hour and run.start_ns < closed_hour * HOUR_NS:
+        raise ShmError(
+            f"Samples of '{channel}' lie before "
+            f"{datetime.fromtimestamp(closed_hour * 3600, UTC):%Y-%m-%dT%H:%MZ}, up to which raw "
+            "data are retired and the results are final. Leave those rows out."
+        )

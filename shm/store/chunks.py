@@ -5,7 +5,9 @@ back until the catalogue's commit. Any Zarr reader opens the result.
 """
 
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,12 +17,17 @@ import numpy as np
 from numcodecs import blosc
 from numpy.typing import NDArray
 
+from shm.errors import ShmError
 from shm.grid import block_samples, time_of
 from shm.store.catalogue import BlockKey
 from shm.store.database import FORMAT_VERSION, StoreError
-from shm.store.files import write_whole
+from shm.store.objects import Bucket, Folder
+
+URL_FILE = "raw.url"
+"""In the store's folder, if the Zarr store lies in S3 and not in `raw.zarr`."""
 
 _LEVEL = 5
+_UPLOADS_AT_ONCE = 8
 
 # Dask brings the threads.
 blosc.use_threads = False
@@ -56,9 +63,28 @@ class ChunkFiles:
     def __init__(self, store: Path) -> None:
         self.root = store / "raw.zarr"
         self.staging = store / "staging"
+        pointer = store / URL_FILE
+        self.url = pointer.read_text().strip() if pointer.exists() else None
+        self.objects = Bucket(self.url) if self.url else Folder(self.root)
+
+    def name(self, key: BlockKey) -> str:
+        return f"{group_name(key.rate)}/values/c/{key.channel}/{key.block}/0"
 
     def path(self, key: BlockKey) -> Path:
-        return self.root / f"{group_name(key.rate)}/values/c/{key.channel}/{key.block}/0"
+        """In a local store."""
+        return self.root / self.name(key)
+
+    def where(self, name: str) -> str:
+        return f"{self.objects.root}/{name}"
+
+    def placed(self) -> Iterator[BlockKey]:
+        for name in self.objects.names():
+            if found := re.fullmatch(r"(\d+)(?:over([1-9]\d*))?hz/values/c/(\d+)/(\d+)/0", name):
+                top, bottom, channel, block = (int(part or 1) for part in found.groups())
+                yield BlockKey(channel, Fraction(top, bottom), block)
+
+    def delete(self, key: BlockKey) -> None:
+        self.objects.delete(self.name(key))
 
     def staged_path(self, key: BlockKey, checksum: int) -> Path:
         rate = key.rate
@@ -75,14 +101,13 @@ class ChunkFiles:
 
     def fetch(self, key: BlockKey, checksum: int) -> bytes | None:
         """The chunk with this checksum, or None if it is replaced, missing or corrupt."""
-        placed = self.path(key)
         # In place, staged, then in place again: it may be moved between the first two looks.
         for staged in (False, True, False):
-            try:
-                chunk = (self.staged_path(key, checksum) if staged else placed).read_bytes()
-            except FileNotFoundError:
-                continue
-            if is_whole(chunk, checksum):
+            if staged:
+                chunk = Folder(self.staging).get(self.staged_path(key, checksum).name)
+            else:
+                chunk = self.objects.get(self.name(key))
+            if chunk and is_whole(chunk, checksum):
                 return chunk
         return None
 
@@ -90,14 +115,20 @@ class ChunkFiles:
         start = time_of(key.block * block_samples(key.rate), key.rate)
         return StoreError(
             f"The samples of '{channel}' from {np.datetime64(start // 10**9, 's')}Z are missing or "
-            f"corrupt ({self.path(key)}). Restore that file from a backup, or ingest the "
+            f"corrupt ({self.where(self.name(key))}). Restore that file from a backup, or ingest the "
             "logger's files again with --replace."
         )
 
     def place(self, key: BlockKey, checksum: int) -> None:
-        path = self.path(key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self.staged_path(key, checksum).replace(path)
+        self.objects.move_in(self.staged_path(key, checksum), self.name(key))
+
+    def place_all(self, staged: list[tuple[BlockKey, int]]) -> None:
+        if not self.url:
+            for key, checksum in staged:
+                self.place(key, checksum)
+            return
+        with ThreadPoolExecutor(_UPLOADS_AT_ONCE) as pool:
+            list(pool.map(lambda chunk: self.place(*chunk), staged))
 
     def describe(self, channels: list[tuple[str, str]], keys: Iterable[BlockKey]) -> None:
         """Write the Zarr metadata, grown to hold these blocks. `channels` is (name, unit)."""
@@ -105,19 +136,38 @@ class ChunkFiles:
         for key in keys:
             blocks[key.rate] = max(blocks.get(key.rate, 0), key.block + 1)
         rows = {"channels": [name for name, _ in channels], "units": [unit for _, unit in channels]}
-        _write_node(self.root, _group({"viaduct_shm_format": FORMAT_VERSION, **rows}))
+        self._write_node("", group_node({"viaduct_shm_format": FORMAT_VERSION, **rows}))
         for rate, count in blocks.items():
-            folder = self.root / group_name(rate)
-            _write_node(folder, _group({"rate_hz": [rate.numerator, rate.denominator]}))
-            before = _read_node(folder / "values").get("shape", [0, 0])[1]
-            _write_node(folder / "values", _array(len(channels), max(count, before), rate))
+            group = f"{group_name(rate)}/"
+            self._write_node(group, rate_node(rate))
+            before = self.read_node(f"{group}values/").get("shape", [0, 0])[1]
+            self._write_node(f"{group}values/", array_node(len(channels), max(count, before), rate))
+
+    def read_node(self, prefix: str) -> dict[str, Any]:
+        return json.loads(self.objects.get(f"{prefix}zarr.json") or "{}")
+
+    def _write_node(self, prefix: str, node: dict[str, Any]) -> None:
+        if self.read_node(prefix) != node:
+            self.objects.put(f"{prefix}zarr.json", json.dumps(node, indent=2).encode())
 
 
-def _group(attributes: dict[str, Any]) -> dict[str, Any]:
+def claim_bucket(url: str) -> None:
+    """Mark an empty place in S3 as a site's. Two sites in one place would destroy each other."""
+    bucket = Bucket(url)
+    if next(bucket.names(), None):
+        raise ShmError(f"{url} is not empty. Give each site a place of its own.")
+    bucket.put("zarr.json", json.dumps(group_node({"viaduct_shm_format": FORMAT_VERSION})).encode())
+
+
+def rate_node(rate: Fraction) -> dict[str, Any]:
+    return group_node({"rate_hz": [rate.numerator, rate.denominator]})
+
+
+def group_node(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
 
 
-def _array(channels: int, blocks: int, rate: Fraction) -> dict[str, Any]:
+def array_node(channels: int, blocks: int, rate: Fraction) -> dict[str, Any]:
     size = block_samples(rate)
     packing = {
         "cname": "lz4",
@@ -142,13 +192,3 @@ def _array(channels: int, blocks: int, rate: Fraction) -> dict[str, Any]:
         "dimension_names": ["channel", "block", "offset"],
         "attributes": {"time": f"(block * {size} + offset) / ({rate}) seconds after 1970 UTC"},
     }
-
-
-def _read_node(folder: Path) -> dict[str, Any]:
-    path = folder / "zarr.json"
-    return json.loads(path.read_bytes()) if path.exists() else {}
-
-
-def _write_node(folder: Path, node: dict[str, Any]) -> None:
-    if _read_node(folder) != node:
-        write_whole(folder / "zarr.json", json.dumps(node, indent=2).encode())

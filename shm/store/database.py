@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from shm.errors import ShmError
+from shm.store.files import sync
 
 FORMAT_VERSION = 1
 
@@ -34,6 +35,13 @@ class Database:
             if not wait:
                 connection.execute("PRAGMA user_version").fetchone()
             yield connection
+
+    def make_durable(self) -> None:
+        """Put every commit so far on the disk, though this database is not `durable`."""
+        with self.reading():
+            # Not the database itself: closing it as a plain file would drop this process's locks.
+            # SQLite syncs it before it reuses the log.
+            sync([self.path.with_name(f"{self.path.name}-wal")])
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:

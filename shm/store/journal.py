@@ -29,8 +29,9 @@ def append(store: Store, batch: Sequence[tuple[str, str, Run]]) -> None:
         revision = catalogue.next_revision(db)
         query = "SELECT name, unit, rate, id FROM channels JOIN rates ON id = channel"
         ids = {row[:3]: row[3] for row in db.execute(query)}
-        rows = []
+        rows, closed = [], catalogue.read_limit(db, "closed")
         for name, unit, rate, run in runs:
+            catalogue.refuse_if_closed(name, run, closed)
             if (key := (name, unit, rate)) not in ids:
                 ids[key] = catalogue.reserve_channel(db, name, unit)
                 db.execute("INSERT OR IGNORE INTO rates VALUES (?, ?)", (ids[key], rate))

@@ -2,36 +2,23 @@
 
 import re
 import shutil
-import sqlite3
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from itertools import groupby
 from pathlib import Path
-from typing import Any, TypeVar
 from uuid import uuid4
 
-import numpy as np
 from filelock import FileLock, Timeout
-from numpy.typing import NDArray
 
 from shm.errors import ShmError, suggest
-from shm.grid import Run, block_samples, index_at, join_spans, time_of
+from shm.grid import Run, time_of
 from shm.store import catalogue, chunks
-from shm.store.catalogue import BlockKey, Channel
+from shm.store.catalogue import Channel
 from shm.store.database import Database, StoreError
+from shm.store.excerpt import ChunkGone, Excerpt, take_excerpt
 from shm.store.transaction import Transaction
-
-T = TypeVar("T")
-
-
-class _ChunkGone(Exception):
-    """A chunk is not the one in the snapshot: replaced since, or else damaged."""
-
-    def __init__(self, channel: Channel, key: BlockKey, checksum: int) -> None:
-        self.channel, self.key, self.checksum = channel, key, checksum
 
 
 class Store:
@@ -41,13 +28,10 @@ class Store:
         self.path = path
         catalogue_path = path / "catalogue.sqlite"
         self.chunks = chunks.ChunkFiles(path)
-        if self.chunks.root.exists() and not catalogue_path.exists():
+        if (self.chunks.root.exists() or self.chunks.url) and not catalogue_path.exists():
             raise StoreError(f"{catalogue_path} is missing. Restore it from a backup.")
         path.mkdir(exist_ok=True)
         self.db = Database(catalogue_path, catalogue.SCHEMA, durable=True)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Store, (self.path,)
 
     def revision(self) -> int:
         """A number that grows with every change."""
@@ -105,79 +89,26 @@ class Store:
 
     def read_together(self, names: list[str], start_ns: int, end_ns: int) -> list[list[Run]]:
         """`read` for several channels, all as they were at one moment."""
-        return self.consistently(
-            lambda db: [self._runs(db, self.channel(name), start_ns, end_ns) for name in names]
-        )
-
-    def consistently(self, read: Callable[[sqlite3.Connection], T]) -> T:
-        """Run `read` in a snapshot, and again if a writer replaces one of its chunks meanwhile."""
         failed = None
         while True:
+            with self.db.reading():
+                excerpts = [self.excerpt(self.channel(name), start_ns, end_ns) for name in names]
             try:
-                with self.db.reading() as db:
-                    return read(db)
-            except _ChunkGone as gone:
+                return [excerpt.load() for excerpt in excerpts]
+            except ChunkGone as gone:
+                # Gone twice with the same checksum, it was not a writer that replaced it.
                 if failed == (gone.key, gone.checksum):
-                    raise self.chunks.damaged(gone.channel.name, gone.key) from None
+                    raise self.chunks.damaged(gone.channel, gone.key) from None
                 failed = gone.key, gone.checksum
 
-    def _runs(
-        self, db: sqlite3.Connection, channel: Channel, start_ns: int, end_ns: int
-    ) -> list[Run]:
-        by_rate = [
-            self._runs_at(db, channel, rate, index_at(start_ns, rate), index_at(end_ns, rate))
-            for rate in channel.rates
-        ]
-        runs = [run for found in by_rate for run in found]
-        if sum(map(bool, by_rate)) > 1:
-            return _interleaved(runs)
-        return runs
+    def excerpt(self, channel: Channel, start_ns: int, end_ns: int) -> Excerpt:
+        with self.db.reading() as db:
+            return take_excerpt(db, self.chunks, channel, start_ns, end_ns)
 
-    def _runs_at(
-        self, db: sqlite3.Connection, channel: Channel, rate: Fraction, first: int, stop: int
-    ) -> list[Run]:
-        size = block_samples(rate)
-        where, key = "WHERE channel = ? AND rate = ?", (channel.id, str(rate))
-        blocks = {
-            block: (checksum, a, b)
-            for block, checksum, a, b in db.execute(
-                f"SELECT block, checksum, first, stop FROM blocks {where} "
-                "AND block BETWEEN ? AND ? AND samples > 0",
-                (*key, first // size, (stop - 1) // size),
-            )
-        }
-        live = db.execute(
-            f"SELECT first, stop, samples FROM journal {where} AND stop > ? AND first < ? "
-            "ORDER BY id",
-            (*key, first, stop),
-        ).fetchall()
-        spans = [(a, b) for _, a, b in blocks.values()] + [(a, b) for a, b, _ in live]
-        runs = []
-        for low, high in join_spans(spans, size):
-            origin = low // size * size
-            values = np.empty((-((origin - high) // size), size), np.float32)
-            for block, out in enumerate(values, origin // size):
-                if block in blocks:
-                    self._load(channel, BlockKey(channel.id, rate, block), blocks[block][0], out)
-                else:
-                    out.fill(np.nan)
-            flat = values.reshape(-1)
-            for a, b, samples in live:
-                if low <= a < high:
-                    place = flat[a - origin : b - origin]
-                    np.copyto(place, np.frombuffer(samples, "<f4"), where=np.isnan(place))
-            low, high = max(low, first), min(high, stop)
-            if low < high:
-                runs.append(Run(rate, low, flat[low - origin : high - origin]))
-        return runs
-
-    def _load(
-        self, channel: Channel, key: BlockKey, checksum: int, out: NDArray[np.float32]
-    ) -> None:
-        chunk = self.chunks.fetch(key, checksum)
-        if chunk is None:
-            raise _ChunkGone(channel, key, checksum)
-        chunks.decode(chunk, out)
+    def retired_before(self) -> int:
+        """The hour before which raw samples are retired, and the analysis is final; else 0."""
+        with self.db.reading() as db:
+            return catalogue.read_limit(db, "retired")
 
     @contextmanager
     def transaction(
@@ -234,17 +165,6 @@ class Store:
         folder.mkdir(exist_ok=True)
         label = re.sub(r"[^A-Za-z0-9]+", "-", origin)[-60:].strip("-")
         return folder / f"{label}-{uuid4().hex[:8]}{suffix}"
-
-
-def _interleaved(runs: list[Run]) -> list[Run]:
-    """In order of time, each run cut where another rate's samples lie in a gap of it."""
-    parts = [(part, at) for at, run in enumerate(runs) for part in run.without_gaps()]
-    parts.sort(key=lambda pair: pair[0].start_ns)
-    ordered = []
-    for at, members in groupby(parts, lambda pair: pair[1]):
-        own, run = [part for part, _ in members], runs[at]
-        ordered.append(run.part(own[0].first - run.first, own[-1].stop - run.first))
-    return ordered
 
 
 @contextmanager

@@ -77,7 +77,7 @@ class Transaction:
         self._aside = AsideFile(files.root.parent, origin)
         files.staging.mkdir(exist_ok=True)
         self._settle()
-        self._replace, self.outcome = False, Outcome()
+        self._replace, self._closed, self.outcome = False, 0, Outcome()
         with db.reading() as connection:
             known = catalogue.read_channels(connection).values()
             self._ids = {channel.name: channel.id for channel in known}
@@ -85,12 +85,14 @@ class Transaction:
             self._rates = {channel.id: set(channel.rates) for channel in known}
             # Acknowledged samples were here first, so they go in before anything new.
             self._journal_end = self._take_journal(connection)
+            self._closed = catalogue.read_limit(connection, "closed")
         self.journal_outcome = self.outcome
         self._replace, self.outcome = replace, Outcome()
 
     def write(self, channel: str, unit: str, rate: Fraction, first: int, values: ArrayLike) -> None:
         """Add samples from grid index `first` on. NaN leaves what is there."""
         run = checked_run(rate, first, values)
+        catalogue.refuse_if_closed(channel, run, self._closed)
         if self._units.setdefault(channel, unit) != unit:
             raise catalogue.unit_clash(channel, self._units[channel], unit)
         if channel not in self._ids:
@@ -320,8 +322,8 @@ class Transaction:
                 )
 
     def close(self) -> None:
-        # What is committed is readable where it lies, so a full disk here loses nothing.
-        with suppress(OSError):
+        # What is committed is readable where it lies, so a full disk or a lost link loses nothing.
+        with suppress(OSError, StoreError):
             self._settle()
 
     def _settle(self) -> None:
@@ -340,8 +342,7 @@ class Transaction:
             channels = db.execute("SELECT name, unit FROM channels ORDER BY id").fetchall()
         if committed:
             self._files.describe(channels, (key for key, _ in committed))
-        for key, checksum in committed:
-            self._files.place(key, checksum)
+        self._files.place_all(committed)
 
 
 def _by_block(channel: int, run: Run) -> Iterator[tuple[BlockKey, Run]]:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +15,7 @@ from shm.grid import block_samples, time_of
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.raw import Store
+from shm.store.retention import is_retired
 
 Progress = Callable[[str, float, float], None]
 Fault = Literal["missing", "corrupt", "stale", "unlisted"]
@@ -24,7 +25,7 @@ _RESTORE = "Restore it from a backup."
 _INGEST = "Restore that file from a backup, or ingest the logger's files again with --replace."
 _REMEDIES = {
     "catalogue.sqlite": "Restore the store from a backup, or ingest the files into a new site.",
-    "analysis.sqlite": "Delete it and run `shm update`, which makes it again.",
+    "analysis.sqlite": "Delete it and run `shm update`; if raw data are retired, restore it instead.",
     "watch.sqlite": "Delete it; `shm watch` then reads its folders again.",
 }
 
@@ -62,7 +63,8 @@ def verify_store(store: Store, progress: Progress = lambda stage, done, total: N
         progress("Checking chunks", count, total)
         if fetch_latest(store, key, checksum) is None:
             problems.append(chunk_problem(store, key))
-        elif store.chunks.path(key).exists():  # the metadata grow before a chunk is put in place
+        # The metadata grow before a chunk is put in place.
+        elif not store.chunks.staged_path(key, checksum).exists():
             rows, blocks = shapes.get(key.rate, (0, 0))
             shapes[key.rate] = max(rows, key.channel + 1), max(blocks, key.block + 1)
     problems += [*_check_journal(store), *_check_unlisted(store), *_check_metadata(store, shapes)]
@@ -119,19 +121,21 @@ def fetch_latest(store: Store, key: BlockKey, checksum: int) -> tuple[bytes, int
 
 def chunk_problem(store: Store, key: BlockKey) -> Problem:
     """What is wrong with a chunk that could not be fetched."""
-    path = store.chunks.path(key)
-    fault: Fault
+    name = store.chunks.name(key)
+    fault: Fault = "missing"
     try:
-        chunk = path.read_bytes()
-        whole = len(chunk) > 4 and chunks.is_whole(chunk, int.from_bytes(chunk[-4:], "little"))
-        fault = "stale" if whole else "corrupt"
-    except OSError as error:
-        fault = "missing" if isinstance(error, FileNotFoundError) else "corrupt"
+        if (chunk := store.chunks.objects.get(name)) is not None:
+            whole = len(chunk) > 4 and chunks.is_whole(chunk, int.from_bytes(chunk[-4:], "little"))
+            fault = "stale" if whole else "corrupt"
+    except OSError:
+        fault = "corrupt"
     with store.db.reading() as db:
         first, stop = db.execute(
             "SELECT first, stop FROM blocks WHERE channel = ? AND rate = ? AND block = ?", key.row
         ).fetchone()
-    return Problem(fault, str(path), _INGEST, *_place(store, key.channel, key.rate, first, stop))
+    return Problem(
+        fault, store.chunks.where(name), _INGEST, *_place(store, key.channel, key.rate, first, stop)
+    )
 
 
 def _place(store: Store, channel: int, rate: Fraction, first: int, stop: int) -> list[str]:
@@ -158,23 +162,17 @@ def _check_journal(store: Store) -> Iterator[Problem]:
 
 def _check_unlisted(store: Store) -> Iterator[Problem]:
     """A chunk is put in place only after its commit, so one with no row shows a lost commit."""
-    for group in store.chunks.root.glob("*hz"):
-        for path in group.glob("values/c/*/*/0"):
-            try:
-                rate = Fraction(group.name.removesuffix("hz").replace("over", "/"))
-                key = BlockKey(int(path.parts[-3]), rate, int(path.parts[-2]))
-            except ValueError:
+    for key in store.chunks.placed():
+        with store.db.reading() as db:
+            if catalogue.read_checksum(db, key) is not None or is_retired(store, key):
                 continue
-            with store.db.reading() as db:
-                if catalogue.read_checksum(db, key) is not None:
-                    continue
-            size = block_samples(rate)
-            place = _place(store, key.channel, rate, key.block * size, (key.block + 1) * size)
-            remedy = (
-                "The catalogue is older than the chunks: restore both from one backup, "
-                "or ingest the logger's files again."
-            )
-            yield Problem("unlisted", str(path), remedy, *place)
+        size = block_samples(key.rate)
+        place = _place(store, key.channel, key.rate, key.block * size, (key.block + 1) * size)
+        remedy = (
+            "The catalogue is older than the chunks: restore both from one backup, "
+            "or ingest the logger's files again."
+        )
+        yield Problem("unlisted", store.chunks.where(store.chunks.name(key)), remedy, *place)
 
 
 def _check_metadata(store: Store, shapes: dict[Fraction, tuple[int, int]]) -> Iterator[Problem]:
@@ -188,24 +186,23 @@ def _check_metadata(store: Store, shapes: dict[Fraction, tuple[int, int]]) -> It
         if rate and is_array:
             channels, blocks, _ = node["shape"]
             reaches = channels >= shapes[rate][0] and blocks >= shapes[rate][1]
-            return bool(reaches and node == chunks._array(channels, blocks, rate))
+            return bool(reaches and node == chunks.array_node(channels, blocks, rate))
         if rate:
-            return bool(node == chunks._group({"rate_hz": [rate.numerator, rate.denominator]}))
+            return bool(node == chunks.rate_node(rate))
         names = node["attributes"]["channels"]
-        return node == chunks._group(node["attributes"]) and all(
+        return node == chunks.group_node(node["attributes"]) and all(
             names[one.id] == one.name for one in stored
         )
 
-    nodes: list[tuple[Path, Fraction | None, bool]] = [(store.chunks.root, None, False)]
+    nodes: list[tuple[str, Fraction | None, bool]] = [("", None, False)]
     for rate in shapes:
-        group = store.chunks.root / chunks.group_name(rate)
-        nodes += [(group, rate, False), (group / "values", rate, True)]
-    for folder, *which in nodes:
-        path = folder / "zarr.json"
-        try:
-            if is_right(json.loads(path.read_bytes()), *which):  # type: ignore[arg-type]
+        group = chunks.group_name(rate)
+        nodes += [(f"{group}/", rate, False), (f"{group}/values/", rate, True)]
+    for prefix, node_rate, is_array in nodes:
+        node = None
+        with suppress(OSError, json.JSONDecodeError, UnicodeError, LookupError, TypeError):
+            if is_right(node := store.chunks.read_node(prefix), node_rate, is_array):
                 continue
-        except (OSError, ValueError, LookupError, TypeError):
-            pass
         remedy = "No sample is lost. `shm backup` writes it anew in its copy: take it from there."
-        yield Problem("corrupt" if path.exists() else "missing", str(path), remedy)
+        where = store.chunks.where(f"{prefix}zarr.json")
+        yield Problem("missing" if node == {} else "corrupt", where, remedy)

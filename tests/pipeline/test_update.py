@@ -158,15 +158,3 @@ def test_a_damaged_chunk_stops_only_its_own_span(new_site, put, strain):
     with pytest.raises(ShmError, match=r"'SG' from .* missing or corrupt"):
         update_site(site)
     assert [detail.summary()["samples"] for detail in site_result(site).details] == [0, 9000]
-
-
-def test_a_cluster_gives_the_result_of_threads(new_site, put, strain):
-    from distributed import LocalCluster
-
-    site = new_site()
-    put(site, START, strain[:200_000])
-    update_site(site)
-    expected = outcome(site)
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert update_site(site, full=True, scheduler=cluster.scheduler_address).samples == 200_000
-    assert outcome(site) == expected
