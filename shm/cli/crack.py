@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from shm.cli.output import JsonFlag, print_json, print_table, print_warnings, progress
+from shm.errors import ShmError
 
 
 def crack(
@@ -41,6 +42,8 @@ def crack(
             run_study(study, show) if detail is None else run_detail(study, detail, thickness, show)
         )
     summary = result.summary()
+    if out and out.resolve() in result.tables:
+        raise ShmError(f"{out}: the study reads this table. Give --out another name.")
     if out:
         import pandas as pd
 

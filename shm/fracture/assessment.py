@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
 from shm.errors import ShmError
 from shm.fracture.growth import History, Spectrum, grow, initial_usage, load_to_size
@@ -54,9 +54,9 @@ class Assessment:
     samples: int
 
     def first_below(self, target_beta: float) -> int | None:
-        """The first step under the target. One that hardly any crack survives counts as such."""
+        """The first step that seems under the target, resolved or not, or that most do not see."""
         lost = np.isnan(self.per_step.beta) & (self.cumulative.probability > 0.5)
-        below = np.flatnonzero((self.per_step.beta < target_beta) | lost)
+        below = np.flatnonzero((self.per_step.probability > ndtr(-target_beta)) | lost)
         return int(below[0]) if len(below) else None
 
 

@@ -78,7 +78,7 @@ class Grown:
 
 
 def grow(cracks: Cracks, cycles: Spectrum | History, loads: ArrayLike) -> Grown:
-    """Sizes at these cumulative loads, which must not fall. Lives are right to about 0.01%."""
+    """Sizes at these cumulative loads, which must not fall. Lives are right to 0.1%."""
     loads = _floats(np.atleast_1d(loads))
     if not (len(loads) and np.isfinite(loads).all() and (np.diff(loads, prepend=0) >= 0).all()):
         raise ShmError("Cumulative loads must be numbers that start at 0 or more and never fall.")

@@ -16,6 +16,10 @@ _SHORTEST_STEP = 1e-6
 # Cycle by cycle, Y is looked up again when the crack has grown by this share.
 _REFRESH = 1e-4
 
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+# These allocate nothing. Counting references to their arrays would take most of the time.
+_inner = njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)  # type: ignore[call-overload]
+
 
 class Laws(NamedTuple):
     """One value a crack. The K here are nominal: a crack's own factor on K is folded in."""
@@ -49,7 +53,7 @@ class Moments(NamedTuple):
     m_step: float
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@_inner
 def _look_up(grid: Grid, x: float) -> tuple[float, float]:
     """ln(unit K) and the ligament at ln a = x."""
     place = (x - grid.first) / grid.step
@@ -60,7 +64,7 @@ def _look_up(grid: Grid, x: float) -> tuple[float, float]:
     return k[j] + share * (k[j + 1] - k[j]), ligament[j] + share * (ligament[j + 1] - ligament[j])
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@_inner
 def _usage(limits: Limits, i: int, unit_k: float, ligament: float, stress: float) -> float:
     """1 or more is failure."""
     kr = limits.brittleness[i] * unit_k * (stress + limits.residual[i])
@@ -68,7 +72,7 @@ def _usage(limits: Limits, i: int, unit_k: float, ligament: float, stress: float
     return max(kr * sqrt(1 + lr * lr / 2) if limits.r6 else kr, lr)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_kernel
 def usages(grid: Grid, limits: Limits, stresses: Floats, sizes: Floats) -> Floats:
     found = np.empty(len(sizes))
     for i in range(len(sizes)):
@@ -77,7 +81,7 @@ def usages(grid: Grid, limits: Limits, stresses: Floats, sizes: Floats) -> Float
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_kernel
 def first_failing(
     grid: Grid, limits: Limits, stresses: Floats, starts: Floats, ends: Floats
 ) -> Floats:
@@ -98,7 +102,7 @@ def first_failing(
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@_inner
 def _log_slowness(grid: Grid, laws: Laws, moments: Moments, i: int, x: float) -> float:
     """ln(d load / d ln a); infinite where no cycle passes the threshold."""
     log_k, ranges = _look_up(grid, x)[0], moments.log_ranges
@@ -120,14 +124,14 @@ def _log_slowness(grid: Grid, laws: Laws, moments: Moments, i: int, x: float) ->
     return x - log_rate
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@_inner
 def _integral(left: float, right: float, width: float) -> float:
     """Of exp of a straight line: exact for a power law."""
     rise = right - left
     return width * exp(left) * (expm1(rise) / rise if abs(rise) > 1e-9 else 1.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_kernel
 def under_spectrum(
     grid: Grid,
     laws: Laws,
@@ -179,7 +183,7 @@ def under_spectrum(
     return lives
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@_kernel
 def cycle_by_cycle(
     grid: Grid,
     laws: Laws,

@@ -35,6 +35,8 @@ class CrackResult:
     target_beta: float | None
     seed: int
     notes: list[str]
+    tables: tuple[Path, ...] = ()
+    """The files that the study names."""
 
     @property
     def simulated(self) -> bool:
@@ -67,8 +69,8 @@ class CrackResult:
         life, cycles = found.lives[1], self.load.cycles
         if isinstance(cycles, Spectrum):
             life = load_to_size(median, cycles)[0]
-        elif found.samples > 1:
-            life = np.nan
+        elif found.samples > 1 or np.isinf(life):
+            life = np.nan  # cycle by cycle, it is known only for one crack, within the study
         last = ("pf_cumulative", "beta_cumulative", "beta_cumulative_error", "beta_annual")
         return {
             "name": self.name,
@@ -132,8 +134,10 @@ def run_study(path: Path, progress: Progress) -> CrackResult:
         found = assess(model, load.cycles, load.loads, study.samples or usual, study.seed, progress)
     target = study.target_beta or (site.target_beta if site else None)
     notes = [*load.warnings, *shape.warnings, *_doubts(model, load)]
+    files = study.geometry.file, study.load.spectrum, study.load.sequence
+    tables = tuple((path.parent / file).resolve() for file in files if file)
     return CrackResult(
-        study.name or path.stem, model, shape, load, found, target, study.seed, notes
+        study.name or path.stem, model, shape, load, found, target, study.seed, notes, tables
     )
 
 

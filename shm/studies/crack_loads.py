@@ -91,7 +91,8 @@ def study_load(study: CrackStudy, path: Path) -> StudyLoad:
             f"{process.std_mpa:g} MPa, followed cycle by cycle"
         )
     pace = f", at {per_year:,.6g} cycles a year" if years else ""
-    return StudyLoad(cycles, loads, years, words + pace, has_peaks)
+    notes = ["The load is simulated."] if given.process else []
+    return StudyLoad(cycles, loads, years, words + pace, has_peaks, warnings=notes)
 
 
 def monitored_load(site: "Site", name: str) -> StudyLoad:
