@@ -115,8 +115,8 @@ class ChunkFiles:
         start = time_of(key.block * block_samples(key.rate), key.rate)
         return StoreError(
             f"The samples of '{channel}' from {np.datetime64(start // 10**9, 's')}Z are missing or "
-            f"corrupt ({self.where(self.name(key))}). Restore that file from a backup, or ingest the "
-            "logger's files again with --replace."
+            f"corrupt ({self.where(self.name(key))}). Restore that file from a backup, or ingest "
+            "the logger's files again with --replace."
         )
 
     def place(self, key: BlockKey, checksum: int) -> None:

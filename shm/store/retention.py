@@ -19,14 +19,12 @@ def blocks_before(
 ) -> list[tuple[BlockKey, int]]:
     """The blocks, with their samples, that end by a time and meet none of a channel's `kept`."""
     found = []
+    query = "SELECT block, samples FROM blocks WHERE channel = ? AND rate = ? ORDER BY block"
     with store.db.reading() as db:
         for channel in catalogue.read_channels(db).values():
             for rate in channel.rates:
                 size = block_samples(rate)
-                for block, samples in db.execute(
-                    "SELECT block, samples FROM blocks WHERE channel = ? AND rate = ? ORDER BY block",
-                    (channel.id, str(rate)),
-                ):
+                for block, samples in db.execute(query, (channel.id, str(rate))):
                     start, end = (time_of(edge * size, rate) for edge in (block, block + 1))
                     if end > end_ns:
                         break

@@ -25,7 +25,7 @@ _RESTORE = "Restore it from a backup."
 _INGEST = "Restore that file from a backup, or ingest the logger's files again with --replace."
 _REMEDIES = {
     "catalogue.sqlite": "Restore the store from a backup, or ingest the files into a new site.",
-    "analysis.sqlite": "Delete it and run `shm update`; if raw data are retired, restore it instead.",
+    "analysis.sqlite": "Delete it and run `shm update`; if raw data are retired, restore it.",
     "watch.sqlite": "Delete it; `shm watch` then reads its folders again.",
 }
 
