@@ -4,11 +4,16 @@ import shutil
 import socket
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from shm.pipeline.alarms import past_alarms
+from shm.site.folder import open_site
+from shm.store.alarms import AlarmStore
 
 FLAGS = [
     "--disable-gpu",
@@ -37,7 +42,7 @@ def page():
 
 @pytest.fixture
 def served(tmp_path, feed):
-    feed(tmp_path / "bridge", 0, 20)
+    feed(tmp_path / "bridge", 0, 40)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = [sys.executable, "-m", "shm", "dashboard", "bridge", "--port", str(port)]
@@ -50,7 +55,11 @@ def served(tmp_path, feed):
 
 
 def drag(page, plot, left, right):
-    box = plot.locator(".nsewdrag").first.bounding_box()
+    box = None
+    while box is None:  # a changed figure is drawn anew, which would end the drag
+        area = plot.locator(".nsewdrag").first.element_handle()
+        page.wait_for_timeout(1000)
+        box = area.bounding_box()
     page.mouse.move(box["x"] + left * box["width"], box["y"] + 0.2 * box["height"])
     page.mouse.down()
     page.mouse.move(box["x"] + right * box["width"], box["y"] + 0.8 * box["height"], steps=3)
@@ -76,7 +85,7 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     expect(page.get_by_text("Download sensors")).to_be_visible()
     expect(page.get_by_text("Deploy")).to_have_count(0)
     page.get_by_role("link", name="slab-rebar").click()
-    expect(plots).to_have_count(4)
+    expect(plots).to_have_count(2)
     with page.expect_download() as download:
         page.get_by_text("Download damage and β by year").click()
     assert download.value.suggested_filename.startswith("simulated-bridge-slab-rebar")
@@ -85,11 +94,15 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     expect(page.get_by_text("Reset zoom")).to_be_visible()
     expect(plots.first.locator(".xtick", has_text="1980")).to_have_count(0)
 
+    page.get_by_role("tab", name="What if").click()
+    page.get_by_role("slider").first.press("ArrowRight")
+    expect(page.get_by_role("cell", name="as set here")).to_be_visible()
+
     go("Data quality", "coverage")
     go("Loads", "matrix")
     go("Live and history", "plotted strain")
     expect(page).to_have_url(re.compile(r"/live\?site=bridge&detail=slab-rebar"))
-    expect(page.get_by_text("Newest sample: 2026-03-03 10:20:00")).to_be_visible()
+    expect(page.get_by_text("Newest sample: 2026-03-03 10:40:00")).to_be_visible()
     picker = page.get_by_role("combobox").nth(1)
     expect(picker).to_have_value("slab-rebar")
     picker.click()
@@ -97,18 +110,44 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     page.get_by_role("option", name="support-stiffener").click()
     expect(page.get_by_text("Channel SG2")).to_be_visible()
     expect(plots).to_have_count(1)
-    drag(page, plots.first, 0.4, 0.45)
+    drag(page, plots.first, 0.4, 0.425)
     expect(page.get_by_text("Every sample is drawn")).to_be_visible()
     expect(plots.first.locator(".legendtext", has_text="not final")).to_have_count(0)
     zoomed = x_range()
-    assert pd.Timestamp(zoomed[0]).round("min") == pd.Timestamp("2026-03-03 10:08")
+    assert pd.Timestamp(zoomed[0]).round("min") == pd.Timestamp("2026-03-03 10:16")
 
-    feed(tmp_path / "bridge", 20, 25)
-    expect(page.get_by_text("Newest sample: 2026-03-03 10:25:00")).to_be_visible()
+    damage = page.get_by_test_id("stMetricValue").first
+    before = damage.inner_text()
+    feed(tmp_path / "bridge", 40, 45)
+    expect(damage).not_to_have_text(before)
+    assert float(damage.inner_text()) > float(before)
+    expect(page.get_by_text("Newest sample: 2026-03-03 10:45:00")).to_be_visible()
     assert x_range() == zoomed
     expect(picker).to_have_value("support-stiffener")
     page.get_by_text("Back to live").click()
-    expect(plots.first.locator(".xtick", has_text="10:20")).to_have_count(1)
+    expect(plots.first.locator(".xtick", has_text="10:40")).to_have_count(1)
+
+    expect(plots.first.locator(".legendtext", has_text="not final")).to_have_count(1)
+
+    site = open_site(tmp_path / "bridge")
+    AlarmStore(site.store.path).add("overload", "SG1", "critical", "A blow.", datetime.now(UTC))
+    go("Fleet", "ranking")
+    expect(page.get_by_text("Simulated viaduct: A blow.")).to_be_visible()
+    go("Alarms and reports", "open alarms")
+    page.get_by_placeholder("Note for the log").fill("<b>No</b> *cracks*")
+    AlarmStore(site.store.path).add("disk", "", "warning", "Nearly full.", datetime.now(UTC))
+    expect(page.get_by_text("Nearly full.")).to_be_visible()  # the note outlasts this refresh
+    page.get_by_role("button", name="Acknowledge").first.click()
+    expect(page.get_by_text("A blow.")).to_have_count(0)
+    assert past_alarms(site)[0].acknowledged_by
+    page.get_by_role("tab", name="Log").click()
+    expect(page.get_by_role("cell", name="<b>No</b> *cracks*")).to_be_visible()
+    (site.path / "reports").mkdir(exist_ok=True)
+    (site.path / "reports" / "report-2026-03.html").write_text("March")
+    page.get_by_role("tab", name="Reports").click()
+    with page.expect_download() as download:
+        page.get_by_text("Download HTML").click()
+    assert download.value.path().read_text() == "March"
 
     assert all(url.startswith((address, "data:", "blob:")) for url in requests)
     sockets = psutil.Process(server.pid).net_connections()
