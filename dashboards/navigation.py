@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboards import parts
 from dashboards.sources import Folders, name_folders
-from dashboards.views import alarms, fatigue, fleet, live, loads, quality, structure
+from dashboards.views import alarms, fatigue, fleet, live, loads, planning, quality, structure
 from shm.errors import ShmError
 
 View = Callable[[Folders], None]
@@ -20,6 +20,7 @@ PAGES: dict[str, tuple[str, View, int]] = {
     "quality": ("Data quality", quality.show, 30),
     "loads": ("Loads", loads.show, 60),
     "fatigue": ("Fatigue and reliability", fatigue.show, 30),
+    "planning": ("Planning", planning.show, 60),
     "alarms": ("Alarms and reports", alarms.show, 5),
 }
 """By path in the address: title, view, and seconds between refreshes."""

@@ -13,6 +13,7 @@ from shm.pipeline.fatigue import assess_detail, miner_for
 from shm.pipeline.forecasts import LEVEL, load_model, modelled
 from shm.pipeline.history import history
 from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
+from shm.pipeline.inspections import inspection_notes, valid_inspections
 from shm.pipeline.notes import detail_notes
 from shm.pipeline.results import DetailResult
 from shm.pipeline.rules.scene import Scene
@@ -55,11 +56,12 @@ def detail_result(site: Site, name: str) -> DetailResult | None:
         totals = channel_totals(site, stored[detail.channel], miners, FOREVER)
     if totals and totals.measured_hours and detail.curve:
         fatigue = assess_detail(site, name, detail.curve, detail, totals)
-    notes = list(detail_notes(site, detail, stored, totals, fatigue))
+    records = valid_inspections(site).get(name, ())
+    notes = [*inspection_notes(records), *detail_notes(site, detail, stored, totals, fatigue)]
     if totals:
         heat = thermal_summary(site, stored, detail.channel, totals)
         notes += thermal_notes(site, stored, detail.channel, heat)
-    return DetailResult(name, detail, totals, fatigue, notes, heat)
+    return DetailResult(name, detail, totals, fatigue, notes, heat, records)
 
 
 def is_silent(site: Site, newest: datetime, now: datetime) -> bool:

@@ -1,11 +1,12 @@
 """A site's results, from its stored windows and its present settings. Raw data are not read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from shm.errors import ShmError, name_some, suggest
 from shm.pipeline.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
+from shm.pipeline.inspections import inspection_notes, latest_crack, orphan_notes, valid_inspections
 from shm.pipeline.notes import detail_notes, site_notes
 from shm.pipeline.system import system_summary
 from shm.pipeline.thermal import thermal_notes, thermal_summary
@@ -13,6 +14,7 @@ from shm.pipeline.totals import Totals, channel_totals
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
+from shm.store.inspections import Inspection
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class DetailResult:
     warnings: list[str]
     thermal: dict[str, Any] | None = None
     """Its channel's, from `thermal_summary`."""
+    inspections: Sequence[Inspection] = ()
+    """By date, without the withdrawn. No figure here depends on them."""
 
     @property
     def damage_filled_in_interval(self) -> list[float] | None:
@@ -41,7 +45,7 @@ class DetailResult:
     def summary(self) -> dict[str, Any]:
         """The public JSON keys. What is unknown is None, and the warnings say why."""
         totals, fatigue = self.totals, self.fatigue
-        windows = totals.windows if totals else None
+        windows, crack = totals.windows if totals else None, latest_crack(self.inspections)
         return {
             "name": self.name,
             "channel": self.settings.channel,
@@ -69,6 +73,7 @@ class DetailResult:
             "beta_method": fatigue and fatigue.method,
             "target_beta": self.settings.target_beta,
             "year_below_target": fatigue and fatigue.year_below_target,
+            "crack": crack and ("repaired" if crack[1] else "unrepaired"),
             "thermal": self.thermal,
             "provisional": totals.provisional if totals else True,
         }
@@ -126,15 +131,17 @@ def site_result(
         if found := channel_totals(site, stored[name], miners, until_hour):
             channels[name] = found
     thermal = {name: thermal_summary(site, stored, name, found) for name, found in channels.items()}
-    details = []
+    details, records = [], valid_inspections(site, until_hour)
     for done, (name, detail) in enumerate(settings.items()):
         progress("Assessing details", done, len(settings))
         totals, fatigue = channels.get(detail.channel), None
         if totals and totals.measured_hours and detail.curve:
             fatigue = assess_detail(site, name, detail.curve, detail, totals)
-        notes = list(detail_notes(site, detail, stored, totals, fatigue))
+        own = records.get(name, ())
+        notes = [*inspection_notes(own), *detail_notes(site, detail, stored, totals, fatigue)]
         if totals:
             notes += thermal_notes(site, stored, detail.channel, thermal[detail.channel])
         heat = thermal.get(detail.channel)
-        details.append(DetailResult(name, detail, totals, fatigue, notes, heat))
-    return SiteResult(site, details, channels, list(site_notes(site, stored, channels)))
+        details.append(DetailResult(name, detail, totals, fatigue, notes, heat, own))
+    notes = [*orphan_notes(records, list(settings)), *site_notes(site, stored, channels)]
+    return SiteResult(site, details, channels, notes)

@@ -9,8 +9,9 @@ from shm.pipeline.results import DetailResult
 from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
 from shm.reports.evidence import beta_chart, with_finite_beta
 from shm.reports.incidents import alarms_in
+from shm.reports.inspections import next_inspection
 from shm.reports.subject import Subject, local_time
-from shm.reports.wording import beta, detail_verdict, duration, number, overview, verdict
+from shm.reports.wording import beta, duration, number, overview, sn_verdict, verdict
 
 _LABELS = {"critical": "Act now", "warning": "Plan ahead", "unknown": "Open", "fine": "On target"}
 _MOST_NAMED = 3
@@ -135,7 +136,8 @@ def _last_week(detail: DetailResult) -> str | None:
 def _actions(subject: Subject) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for detail in subject.details:
-        names.setdefault(detail_verdict(detail).level, []).append(detail.name)
+        names.setdefault(sn_verdict(detail).level, []).append(detail.name)
+    yield from next_inspection(subject)
     if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(subject) if is_open]:
         what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
         yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."
@@ -164,7 +166,7 @@ def _actions(subject: Subject) -> Iterator[str]:
         )
     if unknown := names.get("unknown"):
         yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
-    if set(names) == {"fine"} and not spent:
+    if verdict(subject.result).level == "fine" and not spent:
         yield "Go on monitoring, and keep to the regular inspections."
     if count := len(subject.result.all_warnings()):
         what = "the warning" if count == 1 else f"the {count} warnings"

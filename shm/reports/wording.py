@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from shm.errors import name_some
+from shm.pipeline.inspections import latest_crack
 from shm.pipeline.results import DetailResult, SiteResult
 
 Level = Literal["critical", "warning", "unknown", "fine"]
@@ -49,6 +50,23 @@ def duration(hours: float) -> str:
 
 
 def detail_verdict(detail: DetailResult) -> Verdict:
+    """The worse of what was found and what the S-N model says."""
+    crack, model = crack_verdict(detail), sn_verdict(detail)
+    if crack and crack.level == "warning" and model.level in ("critical", "warning"):
+        return Verdict(model.level, f"{crack.text} Without regard to that, {model.text}")
+    return crack or model
+
+
+def crack_verdict(detail: DetailResult) -> Verdict | None:
+    if (crack := latest_crack(detail.inspections)) is None:
+        return None
+    found = f"{crack[0].crack}, found on {crack[0].date}"
+    if crack[1]:
+        return Verdict("warning", f"{detail.name} was repaired after a crack {found}.")
+    return Verdict("critical", f"{detail.name} has an unrepaired crack {found}.")
+
+
+def sn_verdict(detail: DetailResult) -> Verdict:
     fatigue, target = detail.fatigue, f"its target β of {detail.settings.target_beta:g}"
     if fatigue is None:
         return Verdict("unknown", f"{detail.name} is not assessed yet.")
@@ -68,7 +86,7 @@ def by_need(details: list[DetailResult]) -> list[DetailResult]:
 
     def need(detail: DetailResult) -> tuple[float, ...]:
         level, fatigue = LEVELS.index(detail_verdict(detail).level), detail.fatigue
-        if fatigue is None:
+        if fatigue is None or ((crack := crack_verdict(detail)) and crack.level == "critical"):
             return (level,)
         margin = fatigue.life["beta_annual"][fatigue.last_year] - detail.settings.target_beta
         return level, fatigue.year_below_target or math.inf, margin

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shm import __version__
 from shm.errors import ShmError
-from shm.reports import basis, checks, evidence, incidents
+from shm.reports import basis, checks, evidence, incidents, inspections
 from shm.reports.document import Document, Section
 from shm.reports.front_page import all_details, front_page, warnings
 from shm.reports.period import parse_period
@@ -20,6 +20,7 @@ _SECTIONS = {
     "Details": all_details,
     "Warnings": warnings,
     "Alarms": incidents.alarms,
+    "Inspections": inspections.inspections,
     "Coverage": evidence.coverage,
     "Sensors": incidents.sensors,
     "Loads": evidence.loads,
