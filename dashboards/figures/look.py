@@ -4,6 +4,7 @@ from datetime import tzinfo
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -18,6 +19,7 @@ BLUE, SKY, GREEN, ORANGE, RED, PINK = (
 GREY, INK, PALE_ORANGE = "#9AA3AC", "#30363D", "rgba(230,159,0,0.25)"
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
+_MOST_MARKERS = 300
 _AXIS = {
     "gridcolor": "#ECEFF2",
     "linecolor": GREY,
@@ -47,6 +49,13 @@ def new_figure(x_title: str, y_title: str, height: int = 340, **layout: Any) -> 
 
 
 def add_line(figure: go.Figure, x: Any, y: Any, name: str, colour: str, **trace: Any) -> None:
+    if trace.get("mode") == "lines+markers" and len(x) > _MOST_MARKERS:
+        # Each marker costs the browser an element. Only a point that no line shows keeps its own.
+        known = np.pad(pd.notna(np.asarray(y)), 1)
+        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+            dots = {"mode": "markers", "marker": {"color": colour, "size": 3}, "showlegend": False}
+            figure.add_scatter(x=x[alone], y=y[alone], name=name, **dots)
+        trace["mode"] = "lines"
     figure.add_scatter(x=x, y=y, name=name, line_color=colour, **{"mode": "lines"} | trace)
 
 
