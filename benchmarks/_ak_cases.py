@@ -31,6 +31,22 @@ def monte_carlo(g, result) -> np.ndarray:
     return first
 
 
+@dataclass(frozen=True)
+class Comparison:
+    probability: float
+    #: The largest relative error of the cumulative probability at any time.
+    curve_error: float
+    #: Points with another first time of failure.
+    misplaced: int
+
+
+def compare(case: Case, result) -> Comparison:
+    exact = monte_carlo(case.g, result)
+    curve = np.searchsorted(np.sort(exact), result.times, side="right") / len(exact)
+    error = np.abs(result.curve - curve) / np.maximum(curve, 1 / len(exact))
+    return Comparison(curve[-1], error.max(), np.count_nonzero(exact != result.failure_times))
+
+
 _MODES = beam.VARIABLES["load_n"].modes(beam.TIMES)
 _SECTION = {name: v for name, v in beam.VARIABLES.items() if name != "load_n"}
 

@@ -1,6 +1,7 @@
 """Kriging models of all the nodes, coupled so that a call at one informs its neighbours.
 
-With r² = Σ θₖ (xₖ - x'ₖ)² over the inputs, time among them, y = asinh(g / c) has the covariance
+The response is y = asinh((g - m) / c) + asinh(m / c), which has the sign of g and tames its tails.
+With r² = Σ θₖ (xₖ - x'ₖ)² over the inputs, time among them, y has the covariance
 
     s² · [1 / (1 + r²)  +  (same node) · η / (1 + ρ r²)  +  (same point and node) · ν].
 
@@ -8,13 +9,14 @@ The first term is what nodes share, the second what each has alone, and the thir
 do not explain. Its mean is zero, so that a point far from all data is in doubt and not safe.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 _LEAST_NUGGET = 1e-12
+_LEAST_MISFIT = 0.15
 _BLOCK_VALUES = 50_000  # of a block of correlations, to stay in the processor's cache
 
 
@@ -33,11 +35,21 @@ class Kernel:
 
     logs: np.ndarray
     groups: np.ndarray
+    #: m is 0, or this plus c. At the top of g, with a small c, it turns 1 - damage into ln damage.
+    shift: float = 0.0
 
     @classmethod
-    def guess(cls, groups: np.ndarray, theta: float, own: float) -> "Kernel":
+    def guess(cls, groups: np.ndarray, theta: float, own: float, shift: float = 0.0) -> "Kernel":
         thetas = theta / np.bincount(groups) ** 2 / (groups.max() + 1)
-        return cls(np.log([*thetas, own, 1, 1e-6, 3]), groups)
+        return cls(np.log([*thetas, own, 1, 1e-6, 0.03 if shift else 3]), groups, shift)
+
+    @property
+    def centre(self) -> float:
+        return self.shift + np.exp(self.logs[-1]) if self.shift else 0.0
+
+    def warp(self, g: np.ndarray) -> np.ndarray:
+        knee = np.exp(self.logs[-1])
+        return np.arcsinh((g - self.centre) / knee) + np.arcsinh(self.centre / knee)
 
     def unpack(self) -> tuple[np.ndarray, float, float, float, float]:
         *theta, own, ratio, nugget, knee = np.exp(self.logs)
@@ -48,31 +60,32 @@ def fit_kernel(design: Design, starts: list[Kernel], iterations: int) -> Kernel:
     """Maximum likelihood with s² profiled out (thesis, equation B.6), from each start."""
     groups = starts[0].groups
     bounds = [(-36, 6)] * (groups.max() + 1) + [(-28, 7), (-3, 7), (np.log(_LEAST_NUGGET), 0)]
-    fits = [
-        minimize(
-            lambda logs: deviance(Kernel(logs, groups), design),
+    fits = []
+    for start in starts:
+        fit = minimize(
+            lambda logs, start: deviance(replace(start, logs=logs), design),
             start.logs,
+            args=(start,),
             jac=True,
             method="L-BFGS-B",
-            bounds=[*bounds, (-2, 6)],
+            bounds=[*bounds, (-6 if start.shift else -2, 6)],
             options={"maxfun": iterations, "ftol": 1e-5, "maxcor": 20},
         )
-        for start in starts
-    ]
-    return Kernel(min(fits, key=lambda fit: fit.fun).x, groups)
+        fits.append((fit.fun, replace(start, logs=fit.x)))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def deviance(kernel: Kernel, design: Design) -> tuple[float, np.ndarray]:
     """-2 ln L of g, up to a constant and over the number of calls' root, and its gradient."""
     theta, own, ratio, nugget, knee = kernel.unpack()
-    x, g, count = design.inputs * np.sqrt(theta), design.g, len(design.g)
+    x, g, count = design.inputs * np.sqrt(theta), design.g - kernel.centre, len(design.g)
     r2 = _distances(x)
     same = np.nonzero(design.nodes[:, None] == design.nodes)
     shared, alone = 1 / (1 + r2), 1 / (1 + ratio * r2[same])
     matrix = shared.copy()
     matrix[same] += own * alone
     factor, _ = _cholesky(matrix, nugget * (1 + own))
-    y, hyp2 = np.arcsinh(g / knee), knee**2 + g**2
+    y, hyp2 = kernel.warp(design.g), knee**2 + g**2
     weights = lapack.dpotrs(factor, y, lower=True)[0]
     variance = y @ weights / count
     value = count * np.log(variance) + 2 * np.log(factor.diagonal()).sum() + np.log(hyp2).sum()
@@ -86,12 +99,14 @@ def deviance(kernel: Kernel, design: Design) -> tuple[float, np.ndarray]:
     by_r2[same] -= ratio * by_alone * alone
     np.fill_diagonal(by_r2, 0)
     by_theta = 2 * (by_r2.sum(axis=1) @ x**2 - np.sum(x * (by_r2 @ x), axis=0))
+    by_centre = kernel.centre - kernel.shift
+    by_knee = -(g + by_centre) / np.sqrt(hyp2) - kernel.shift / np.hypot(knee, kernel.centre)
     gradient = [
         *np.bincount(kernel.groups, by_theta),
         by_alone.sum() + nugget * own * pull.trace(),
         -ratio * np.sum(by_alone * alone * r2[same]),
         nugget * (1 + own) * pull.trace(),
-        2 * np.sum(knee**2 / hyp2) - 2 * weights @ (g / np.sqrt(hyp2)) / variance,
+        2 * np.sum((knee**2 - g * by_centre) / hyp2) + 2 * weights @ by_knee / variance,
     ]
     # The optimiser's first step is as long as the gradient.
     return value / np.sqrt(count), np.array(gradient) / np.sqrt(count)
@@ -100,22 +115,22 @@ def deviance(kernel: Kernel, design: Design) -> tuple[float, np.ndarray]:
 class Kriging:
     """Mean and deviation of y (thesis, equations B.7 and B.8). y has the sign of g."""
 
-    def __init__(self, kernel: Kernel, design: Design) -> None:
-        theta, self._own, self._ratio, nugget, self._knee = kernel.unpack()
+    def __init__(
+        self, kernel: Kernel, inputs: np.ndarray, nodes: np.ndarray, y: np.ndarray
+    ) -> None:
+        theta, self._own, self._ratio, nugget, _ = kernel.unpack()
         # An input that explains less than the nugget is left out, which speeds up predictions.
         self._used = theta >= min(0.01 * nugget, theta.max())
         self._root = np.sqrt(theta[self._used])
-        self._x, self._nodes = self._scale(design.inputs), design.nodes
+        self._x, self._nodes = self._scale(inputs), nodes.astype(np.int32)
         self._right = np.vstack([-2 * self._x.T, np.ones(len(self._x)), 1 + _squares(self._x)])
         matrix = self._prior(self._x, self._nodes)
         factor, self._nugget = _cholesky(matrix, nugget * (1 + self._own))
-        y = self.warp(design.g)
         self._weights = lapack.dpotrs(factor, y, lower=True)[0]
         self._whiten = lapack.dtrtri(factor, lower=True)[0]
         self.variance = y @ self._weights / len(y)
-
-    def warp(self, g: np.ndarray) -> np.ndarray:
-        return np.arcsinh(g / self._knee)
+        # Each call's squared leave-one-out error, in its own variances (Dubrule 1983).
+        self._misfits = self._weights**2 / _squares(self._whiten.T) / self.variance
 
     def remoteness(self, inputs: np.ndarray) -> np.ndarray:
         """The squared distance from the middle of these points, in correlation lengths."""
@@ -124,19 +139,16 @@ class Kriging:
 
     def mean(self, inputs: np.ndarray, node: int) -> np.ndarray:
         """The mean alone, at one node: linear in the number of calls, where `predict` is square."""
-        left, mean = self._left(inputs), np.empty(len(inputs))
+        left, mean = self._left(inputs), np.zeros(len(inputs))
         mine = self._nodes == node
         near = self._ratio * self._right[:, mine]
         near[-1] += 1 - self._ratio
-        for right, weights, first in (
-            (self._right, self._weights, True),
-            (near, self._own * self._weights[mine], False),
-        ):
+        terms = (self._right, self._weights), (near, self._own * self._weights[mine])
+        for right, weights in terms:
             size = _BLOCK_VALUES // max(len(weights), 1) + 1
             for start in range(0, len(left), size):
                 block = left[start : start + size] @ right
-                part = np.divide(1, block, out=block) @ weights
-                mean[start : start + size] = part if first else mean[start : start + size] + part
+                mean[start : start + size] += np.divide(1, block, out=block) @ weights
         return mean
 
     def predict(self, inputs: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,6 +160,24 @@ class Kriging:
             explained[rows] = _squares(self._whitened(cross))
         left = np.maximum(1 + self._own - explained, 0) + self._nugget
         return mean, np.sqrt(self.variance * left)
+
+    def roughness(self, inputs: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """A factor on the deviation: the misfit of the calls nearby, weighted by 1 / r⁴.
+
+        One variance for the whole space is too small at a kink and too large everywhere else. A
+        node that fits worse than the model expects adds its excess.
+        """
+        left, misfit = self._left(inputs), np.empty(len(inputs))
+        sums = np.column_stack([self._misfits, np.ones(len(self._misfits))])
+        size = _BLOCK_VALUES // len(sums) + 1
+        for start in range(0, len(left), size):
+            block = left[start : start + size] @ self._right
+            block -= 1 - 1e-12
+            block *= block
+            weighted, total = (np.divide(1, block, out=block) @ sums).T
+            misfit[start : start + size] = weighted / total
+        by_node = np.bincount(self._nodes, self._misfits) / np.bincount(self._nodes)
+        return np.sqrt(_LEAST_MISFIT + misfit + np.maximum(by_node - 1, 0)[nodes])
 
     def covariance(self, inputs: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         white = self._whitened(self._cross(inputs, nodes))
@@ -167,11 +197,15 @@ class Kriging:
         return self._correlate(1 + _distances(x), nodes[:, None] == nodes)
 
     def _cross(self, inputs: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        return self._correlate(self._left(inputs) @ self._right, nodes[:, None] == self._nodes)
+        return self._correlate(
+            self._left(inputs) @ self._right, nodes.astype(np.int32)[:, None] == self._nodes
+        )
 
     def _correlate(self, one_plus_r2: np.ndarray, same: np.ndarray) -> np.ndarray:
-        matrix = 1 / one_plus_r2
-        matrix[same] += self._own / (1 + self._ratio * (one_plus_r2[same] - 1))
+        where = np.flatnonzero(same)
+        alone = self._own / (1 + self._ratio * (one_plus_r2.take(where) - 1))
+        matrix = np.divide(1, one_plus_r2, out=one_plus_r2)
+        matrix.put(where, matrix.take(where) + alone)
         return matrix
 
     def _whitened(self, cross: np.ndarray) -> np.ndarray:

@@ -8,11 +8,16 @@ from shm.reliability.active.surrogate import Surrogate
 
 #: The least U of a classified point. The thesis's 2 lets one in 44 at the limit be wrong.
 SURE = 3.5
+#: Learning aims higher, so that the next call does not push a point back into doubt.
+_AIM = 4.2
 #: From this U on, a pair is not predicted again.
 _SETTLED = 7.0
-_CHUNK = 32_768
-_SHORTLIST = 2000
+#: Below this U, a point is looked at again by the next stage or by a model that has learnt much.
+_REVIEWED = 50.0
+_CHUNK = 50_000
+_SHORTLIST = 1000
 _AUDITS = 6
+_SWEEPS = 4
 
 
 class Learner:
@@ -37,14 +42,18 @@ class Learner:
             pending, points = np.split(points, [max(1000, 5 * self._seen)])
             self._seen += len(pending)
             audit = True
-            while len(pending):
+            if self._surrogate.g.calls_left:
+                pending = np.union1d(pending, np.flatnonzero(self.certainty < _REVIEWED))
+            for _ in range(_SWEEPS):
+                known = len(self._surrogate.called)
                 doubtful, closest = self._sweep(pending)
                 error = self._audit(closest) if audit else 0.0
                 audit = error > SURE
                 error = max(error, self._learn(doubtful))
                 # Kriging was off by this many deviations, so nothing that close to zero is sure.
-                pending = np.flatnonzero(self.certainty < 2 * error)
-                if self._surrogate.g.calls_left == 0:
+                young = len(self._surrogate.called) > 1.1 * known and not self._surrogate.full
+                pending = np.flatnonzero(self.certainty < max(2 * error, _REVIEWED * young))
+                if not len(pending) or not self._surrogate.g.calls_left:
                     break
 
     def _sweep(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +81,7 @@ class Learner:
         return np.concatenate(doubtful), np.array(closest)
 
     def _screen(self, pairs: np.ndarray, inputs: np.ndarray, node: int) -> np.ndarray:
-        """Signed U at one node, understated where it is large.
+        """Signed U of sorted pairs at one node, understated where it is large.
 
         A deviation costs far more than a mean. It is worked out for the remotest points and for a
         sample of the rest, whose largest, doubled, stands in wherever that settles the point.
@@ -82,13 +91,13 @@ class Learner:
             return surrogate.margins(pairs)
         outer = len(pairs) // 200 + 20
         order = np.argpartition(-model.remoteness(inputs), [outer, outer + 30])
-        sample = np.append(order[outer : outer + 30], np.setdiff1d(np.arange(50), order[:outer]))
-        bound = 2 * model.predict(inputs[sample], np.full(len(sample), node))[1].max()
-        margins = model.mean(inputs, node) / (bound * surrogate.caution)
-        exact = np.abs(margins) < _SETTLED
+        sample = np.append(order[outer : outer + 30], order[outer + 30 :: len(order) // 40])
+        bound = 2 * surrogate.predict(inputs[sample], np.full(len(sample), node))[1].max()
+        margins = model.mean(inputs, node) / bound
+        exact = np.abs(margins) < (_SETTLED if surrogate.g.calls_left else 0)
         exact[order[:outer]] = True
         called = surrogate.called[surrogate.called % self._nodes == node]
-        exact[np.isin(pairs, called)] = True
+        exact[np.minimum(np.searchsorted(pairs, called), len(pairs) - 1)] = True
         margins[exact] = surrogate.margins(pairs[exact])
         return margins
 
@@ -108,25 +117,31 @@ class Learner:
     def _learn(self, pairs: np.ndarray) -> float:
         """Call g until these pairs are sure or the calls are spent. Returns the worst error."""
         surrogate, error = self._surrogate, 0.0
+        margins = surrogate.margins(pairs)
         while True:
-            margins = surrogate.margins(pairs)
             done = np.abs(margins) >= _SETTLED
             matters = self._matters(pairs, margins, _SETTLED)
             self._settle(pairs[done & matters], margins[done & matters])
             pairs, margins = pairs[~done & matters], margins[~done & matters]
             weakest = self._weakest(pairs, margins)
-            self._report(self._seen, len(weakest))
-            if not len(weakest) or not surrogate.g.calls_left:
+            weakest_u = np.abs(margins[weakest])
+            self._report(self._seen, in_doubt := int(np.count_nonzero(weakest_u < SURE)))
+            if not in_doubt or not surrogate.g.calls_left:
                 matters = self._matters(pairs, margins, SURE)
                 self._settle(pairs[matters], margins[matters])
                 return error
             if surrogate.full:
-                error = max(error, surrogate.enrich(weakest[: surrogate.g.calls_left]))
+                rows = weakest[: min(in_doubt, surrogate.g.calls_left)]
+                surrogate.enrich(pairs[rows])
+                margins[rows] = surrogate.margins(pairs[rows])
                 continue
-            # Several batches for each prediction of a long list.
-            for _ in range(1 + min(len(pairs) // (2 * _SHORTLIST), 3)):
-                if not surrogate.full and len(batch := self._batch(weakest[:_SHORTLIST])):
-                    error = max(error, surrogate.enrich(batch))
+            # A long list is predicted once for several batches.
+            shortlist = pairs[weakest[:: -(-len(weakest) // _SHORTLIST)]]
+            for _ in range(1 + min(len(pairs) // _SHORTLIST, 5)):
+                if surrogate.full or not len(batch := self._batch(shortlist)):
+                    break
+                error = max(error, surrogate.enrich(batch))
+            margins = surrogate.margins(pairs)
 
     def _matters(self, pairs: np.ndarray, margins: np.ndarray, level: float) -> np.ndarray:
         """False where the point fails at another node anyway; if progressive, an earlier one."""
@@ -138,17 +153,18 @@ class Learner:
         return (first[points] == self._nodes) | (nodes == first[points])
 
     def _weakest(self, pairs: np.ndarray, margins: np.ndarray) -> np.ndarray:
-        """The weakest node of each point in doubt (equation 3.53), by rising U (equation 3.52)."""
-        rows = np.flatnonzero((np.abs(margins) < SURE) & self._matters(pairs, margins, SURE))
-        rows = rows[np.argsort(margins[rows])]
+        """The row of each doubtful point's weakest node, by rising U (equations 3.52, 3.53)."""
+        size = np.abs(margins)
+        rows = np.flatnonzero((size < _AIM) & self._matters(pairs, margins, SURE))
+        rows = rows[np.lexsort([margins[rows], size[rows] >= SURE])]
         rows = rows[np.unique(pairs[rows] // self._nodes, return_index=True)[1]]
-        return pairs[rows[np.argsort(np.abs(margins[rows]))]]
+        return rows[np.argsort(size[rows])]
 
     def _batch(self, pairs: np.ndarray) -> np.ndarray:
         """Pairs of least U, each chosen as if those before it had come out as predicted."""
         surrogate = self._surrogate
         size = np.abs(surrogate.margins(pairs))
-        order = np.argsort(size)[: np.count_nonzero(size < SURE)]
+        order = np.argsort(size)[: np.count_nonzero(size < _AIM)]
         if not len(order):
             return pairs[:0]
         order = order[:: -(-len(order) // 400)]
@@ -162,7 +178,7 @@ class Learner:
             u = mean / np.sqrt(np.maximum(variance, 1e-300))
             u[chosen] = np.inf
             best = int(u.argmin())
-            if chosen and (u[best] >= SURE or variance[best] <= 0):
+            if chosen and (u[best] >= _AIM or variance[best] <= 0):
                 break
             chosen.append(best)
             column = covariance[best] - explained[:, best] @ explained

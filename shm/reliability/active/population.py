@@ -50,7 +50,7 @@ class Process:
     def __init__(self, mean: float, modes: np.ndarray, column: int) -> None:
         if modes.shape[1] > len(modes):
             # The same joint distribution at the nodes, from no more draws than there are nodes.
-            modes = np.linalg.qr(modes.T, mode="r").T
+            modes = np.linalg.qr(modes.T).R.T
         self.mean, self.modes = mean, modes
         self.columns = slice(column, column + modes.shape[1])
         self.std = np.linalg.norm(modes, axis=1).max()
