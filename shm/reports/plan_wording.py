@@ -12,7 +12,7 @@ Rows = list[dict[str, str]]
 
 BETA_NAMES = {
     "beta_annual_sn": "S-N model, without inspections",
-    "beta_annual_updated": "Updated by the records, nothing more done",
+    "beta_annual_updated": "Updated, nothing more done",
     "beta_annual_planned": "Updated, with the plan",
 }
 BETAS_EXPLAINED = (
@@ -64,10 +64,11 @@ def action_name(step: Summary) -> str:
 def next_due(summary: Summary) -> str:
     if summary["plan"] is None:
         return no_plan(summary)
+    crack = "Have an engineer assess the recorded crack now. " * summary["unrepaired_crack"]
     if (step := summary["next"]) is None:
-        return "No fatigue inspection is needed or worth its cost. Keep to the regular ones."
+        return crack or "No fatigue inspection is needed or worth its cost. Keep the regular ones."
     due = f"now ({when(step)})" if step["in_years"] == 0 else f"by {when(step)}"
-    return f"Next: {action_name(step)}, due {due}."
+    return f"{crack}Next: {action_name(step)}, due {due}."
 
 
 def no_plan(summary: Summary) -> str:

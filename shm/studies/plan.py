@@ -220,6 +220,11 @@ def _updated(planned: Planned, case: Case, nothing: Outcome) -> Summary:
             "A crack is recorded and not repaired. The updated β is a model's, and no substitute "
             "for an engineer's assessment of that crack."
         )
+    if planned.curve and case.findings and not case.cracked:
+        notes.append(
+            "The model's cracks grow from the first day. If they take long to start, finding "
+            "nothing says less about later decades than the updated β credits."
+        )
     if any(one.repaired for one in planned.past):
         notes.append(
             "The updated β takes the repaired detail as new and independent of the old one. That "
@@ -237,6 +242,7 @@ def _updated(planned: Planned, case: Case, nothing: Outcome) -> Summary:
         "calibrated_to": planned.curve,
         "target_beta": planned.target_beta,
         "records": len(planned.past),
+        "unrepaired_crack": case.cracked,
         "below_target": _when(planned, int(below[0])) if len(below) else None,
         "years": [
             _when(planned, year)
