@@ -9,6 +9,7 @@ import threading
 import time
 import webbrowser
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import streamlit as st
@@ -74,7 +75,17 @@ def serve(folders: Sequence[Path], host: str, port: int) -> None:
         local = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         address = sign_in.origin if sign_in else local
         threading.Thread(target=_announce, args=(server, address), daemon=True).start()
+        threading.Thread(target=_prepare, args=(folders,), daemon=True).start()
         server.run([listener])
+
+
+def _prepare(folders: Sequence[Path]) -> None:
+    """Load the pages and assess the sites now, so that the first visitor does not wait for it."""
+    from dashboards import navigation, sources  # noqa: F401
+
+    for folder in folders:
+        with suppress(Exception):  # the site's page shows the cause
+            sources.result_of(folder)
 
 
 def _listen(host: str, port: int) -> socket.socket:

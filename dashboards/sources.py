@@ -11,9 +11,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from shm.pipeline.evidence import detail_result
-from shm.pipeline.freshness import is_up_to_date
-from shm.pipeline.results import DetailResult, SiteResult, site_result
+from shm.pipeline.freshness import NOT_UPDATED, is_up_to_date
+from shm.pipeline.results import DetailResult, SiteResult, detail_result, site_result
 from shm.site.folder import Site, open_site
 
 _PATIENCE_S = 10
@@ -124,7 +123,7 @@ def _assess(site: Site, settings_ns: int, before: _Assessment | None) -> _Assess
     found = _Assessment(result, settings_ns, stamp, revision, monotonic(), monotonic() - started)
     if before and revision != before.revision and started - before.finished < _OLD_S:
         # Updates are running, so nobody is told to run one. If they stop, the next round says so.
-        kept = [text for text in result.warnings if not text.startswith("Newer data")]
+        kept = [text for text in result.warnings if text != NOT_UPDATED]
         if kept != result.warnings:
             return replace(found, result=replace(result, warnings=kept), stamp=None)
     return found

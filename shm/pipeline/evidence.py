@@ -9,21 +9,15 @@ import numpy as np
 import pandas as pd
 
 from shm.grid import HOUR_NS, SECOND_NS
-from shm.pipeline.fatigue import assess_detail, miner_for
 from shm.pipeline.forecasts import LEVEL, load_model, modelled
 from shm.pipeline.history import history
 from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
-from shm.pipeline.inspections import inspection_notes, valid_inspections
-from shm.pipeline.notes import detail_notes
-from shm.pipeline.results import DetailResult
 from shm.pipeline.rules.scene import Scene
 from shm.pipeline.rules.upkeep import is_live
-from shm.pipeline.thermal import thermal_notes, thermal_summary
-from shm.pipeline.totals import Totals, channel_totals
+from shm.pipeline.totals import Totals
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 from shm.store.alarms import AlarmStore
-from shm.store.analysis import FOREVER
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics, Validation
@@ -36,32 +30,6 @@ _WAVEFORM_S = 15
 class ModelChecks:
     diagnostics: "Diagnostics | None"
     validation: "Validation | None"
-
-
-def detail_result(site: Site, name: str) -> DetailResult | None:
-    """As in `site_result`, without the cost of the other details. None if there is no such."""
-    stored = site.store.channels()
-    strain = [key for key, channel in stored.items() if channel.kind == "strain"]
-    settings = site.config.details_for(strain)
-    if (detail := settings.get(name)) is None:
-        return None
-    # The channel's sums are remembered for all its details together.
-    miners = {
-        key: miner_for(other.curve, other)
-        for key, other in settings.items()
-        if other.channel == detail.channel and other.curve
-    }
-    totals = fatigue = heat = None
-    if detail.channel in strain:
-        totals = channel_totals(site, stored[detail.channel], miners, FOREVER)
-    if totals and totals.measured_hours and detail.curve:
-        fatigue = assess_detail(site, name, detail.curve, detail, totals)
-    records = valid_inspections(site).get(name, ())
-    notes = [*inspection_notes(records), *detail_notes(site, detail, stored, totals, fatigue)]
-    if totals:
-        heat = thermal_summary(site, stored, detail.channel, totals)
-        notes += thermal_notes(site, stored, detail.channel, heat)
-    return DetailResult(name, detail, totals, fatigue, notes, heat, records)
 
 
 def is_silent(site: Site, newest: datetime, now: datetime) -> bool:

@@ -14,6 +14,7 @@ from shm.pipeline.totals import Totals, channel_totals
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
+from shm.store.catalogue import Channel
 from shm.store.inspections import Inspection
 
 
@@ -118,30 +119,65 @@ def site_result(
     progress: Callable[[str, float, float], None] = lambda stage, done, total: None,
 ) -> SiteResult:
     """From the data before `until_hour`, counted from 1970 UTC."""
-    stored = site.store.channels()
-    strain = [name for name, channel in stored.items() if channel.kind == "strain"]
-    settings = site.config.details_for(strain)
-    channels = {}
-    for name in strain:
-        miners = {
-            key: miner_for(detail.curve, detail)
-            for key, detail in settings.items()
-            if detail.channel == name and detail.curve
-        }
-        if found := channel_totals(site, stored[name], miners, until_hour):
-            channels[name] = found
-    thermal = {name: thermal_summary(site, stored, name, found) for name, found in channels.items()}
+    stored, settings = _details(site)
+    channels = {
+        name: totals
+        for name in stored
+        if (totals := _totals(site, stored[name], settings, until_hour))
+    }
     details, records = [], valid_inspections(site, until_hour)
     for done, (name, detail) in enumerate(settings.items()):
         progress("Assessing details", done, len(settings))
-        totals, fatigue = channels.get(detail.channel), None
-        if totals and totals.measured_hours and detail.curve:
-            fatigue = assess_detail(site, name, detail.curve, detail, totals)
-        own = records.get(name, ())
-        notes = [*inspection_notes(own), *detail_notes(site, detail, stored, totals, fatigue)]
-        if totals:
-            notes += thermal_notes(site, stored, detail.channel, thermal[detail.channel])
-        heat = thermal.get(detail.channel)
-        details.append(DetailResult(name, detail, totals, fatigue, notes, heat, own))
+        totals = channels.get(detail.channel)
+        details.append(_assess(site, stored, name, detail, totals, records.get(name, ())))
     notes = [*orphan_notes(records, list(settings)), *site_notes(site, stored, channels)]
     return SiteResult(site, details, channels, notes)
+
+
+def detail_result(site: Site, name: str) -> DetailResult | None:
+    """As in `site_result`, without the cost of the other details. None if there is no such."""
+    stored, settings = _details(site)
+    if (detail := settings.get(name)) is None:
+        return None
+    totals = _totals(site, stored.get(detail.channel), settings, FOREVER)
+    return _assess(
+        site, stored, name, detail, totals, valid_inspections(site, FOREVER).get(name, ())
+    )
+
+
+def _details(site: Site) -> tuple[dict[str, Channel], dict[str, DetailSettings]]:
+    stored = site.store.channels()
+    strain = [name for name, channel in stored.items() if channel.kind == "strain"]
+    return stored, site.config.details_for(strain)
+
+
+def _totals(
+    site: Site, channel: Channel | None, settings: dict[str, DetailSettings], until_hour: int
+) -> Totals | None:
+    """A channel's sums are made and remembered for all its details together."""
+    if channel is None or channel.kind != "strain":
+        return None
+    miners = {
+        name: miner_for(detail.curve, detail)
+        for name, detail in settings.items()
+        if detail.channel == channel.name and detail.curve
+    }
+    return channel_totals(site, channel, miners, until_hour)
+
+
+def _assess(
+    site: Site,
+    stored: dict[str, Channel],
+    name: str,
+    detail: DetailSettings,
+    totals: Totals | None,
+    inspections: Sequence[Inspection],
+) -> DetailResult:
+    fatigue = thermal = None
+    if totals and totals.measured_hours and detail.curve:
+        fatigue = assess_detail(site, name, detail.curve, detail, totals)
+    notes = [*inspection_notes(inspections), *detail_notes(site, detail, stored, totals, fatigue)]
+    if totals:
+        thermal = thermal_summary(site, stored, detail.channel, totals)
+        notes += thermal_notes(site, stored, detail.channel, thermal)
+    return DetailResult(name, detail, totals, fatigue, notes, thermal, inspections)

@@ -173,7 +173,9 @@ class AnalysisStore:
 
     def events(self, channel: int, start: int, stop: int, most: int) -> list[Event]:
         """The largest first."""
-        query = f"SELECT time_ns, size FROM events WHERE {_SPAN} ORDER BY size DESC, hour LIMIT ?"
+        # From the record's start, the largest are the first in the index, however long it is.
+        table = "events" if start else "events INDEXED BY events_by_size"
+        query = f"SELECT time_ns, size FROM {table} WHERE {_SPAN} ORDER BY size DESC, hour LIMIT ?"
         return [Event(*row) for row in self._rows(query, channel, start, stop, most)]
 
     def minutes(self, channel: int, start: int, stop: int) -> NDArray[np.float32]:

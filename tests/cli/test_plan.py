@@ -6,8 +6,8 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from dashboards.access import User
-from shm.pipeline.evidence import detail_result
 from shm.pipeline.inspections import all_inspections
+from shm.pipeline.results import detail_result
 from shm.pipeline.update import update_site
 from shm.planning import decision
 from shm.site.folder import open_site

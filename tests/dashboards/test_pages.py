@@ -16,7 +16,7 @@ from dashboards.navigation import PAGES
 from shm.grid import HOUR_NS
 from shm.pipeline import evidence
 from shm.pipeline.alarms import open_alarms
-from shm.pipeline.results import site_result
+from shm.pipeline.results import detail_result, site_result
 from shm.pipeline.update import update_site
 from shm.site.folder import create_site
 from shm.store.alarms import AlarmStore
@@ -298,7 +298,7 @@ def test_halved_stresses_leave_an_eighth_of_the_damage_to_come(tmp_path):
 
 def test_one_detail_alone_has_the_figures_of_the_whole_site(young):
     for detail in site_result(young).details:
-        alone = evidence.detail_result(young, detail.name)
+        alone = detail_result(young, detail.name)
         assert (alone.summary(), alone.warnings) == (detail.summary(), detail.warnings)
 
 
