@@ -154,7 +154,7 @@ def _actions(subject: Subject) -> Iterator[str]:
     if spent := [d.name for d, _, fatigue in subject.assessed if sum(fatigue.so_far.values()) >= 1]:
         yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
     if later := names.get("warning"):
-        year = subject.result.detail(later[0]).summary()["year_below_target"]
+        year = min(subject.result.detail(name).summary()["year_below_target"] for name in later)
         plan = (
             "If a longer record confirms the result, plan"
             if set(later) <= set(provisional)

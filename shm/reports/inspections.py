@@ -32,12 +32,13 @@ def inspections(subject: Subject) -> Iterator[Block]:
         rows = (
             {"Detail": d.detail, "Next": d.text, "From": d.basis}
             | {"S-N β now": beta(subject.result.detail(d.detail).summary()["beta_annual_now"])}
-            | {"Updated β": d.updated_beta}
+            | {"Least updated β": d.updated_beta}
             for d in dues
         )
         caption = (
             "For fatigue only: the regular inspections go on. The S-N β takes no account of "
-            "inspections; the updated β does, and is for the coming year. Both are annual."
+            "inspections. The updated β does, and is the least in the rest of the service life "
+            "with nothing more done. Both are annual."
         )
         yield table(rows, caption, text_columns=3)
         yield from (Paragraph(due.problem) for due in dues if due.problem)
@@ -90,7 +91,9 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
     except ShmError as error:
         text = assess if cracked else "an engineer's decision, since no β can be updated"
         return _Due(name, _NOW, text, "records", problem=str(error).replace("`", ""))
-    updated = beta(found["years"][0]["beta_annual_updated"]) if detail.inspections else "–"
+    # A measured crack may well outlast the coming year, whose β alone would look reassuring.
+    least = min(year["beta_annual_updated"] for year in found["years"])
+    updated = beta(least) if detail.inspections else "–"
     if cracked:
         return _Due(name, _NOW, assess, "records", updated)
     if found.get("plan"):
