@@ -41,9 +41,10 @@ class Learner:
         while len(points):
             pending, points = np.split(points, [max(1000, 5 * self._seen)])
             self._seen += len(pending)
-            audit = True
+            # The first models know least, and their few points are cheap to predict again.
+            audit, review = True, np.inf if self._seen <= 10_000 else _REVIEWED
             if self._surrogate.g.calls_left:
-                pending = np.union1d(pending, np.flatnonzero(self.certainty < _REVIEWED))
+                pending = np.union1d(pending, np.flatnonzero(self.certainty < review))
             for _ in range(_SWEEPS):
                 known = len(self._surrogate.called)
                 doubtful, closest = self._sweep(pending)
@@ -52,7 +53,7 @@ class Learner:
                 error = max(error, self._learn(doubtful))
                 # Kriging was off by this many deviations, so nothing that close to zero is sure.
                 young = len(self._surrogate.called) > 1.1 * known and not self._surrogate.full
-                pending = np.flatnonzero(self.certainty < max(2 * error, _REVIEWED * young))
+                pending = np.flatnonzero(self.certainty < max(2 * error, review if young else 0))
                 if not len(pending) or not self._surrogate.g.calls_left:
                     break
 
