@@ -8,6 +8,11 @@ class ShmError(ValueError):
     """Input was refused or work failed. The message gives the place, the cause and the remedy."""
 
 
+def describe(error: Exception) -> str:
+    """In one message. An unforeseen error needs its type to make sense."""
+    return str(error) if isinstance(error, ShmError) else f"{type(error).__name__}: {error}"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or else lists some of them."""
     names = list(known)

@@ -5,10 +5,12 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from shm.errors import describe
 from shm.grid import HOUR_NS
 from shm.operations.delivery import queue_mail
 from shm.operations.messages import site_label
-from shm.pipeline.freshness import channel_settings
+from shm.pipeline.alarming import note_reports
+from shm.pipeline.freshness import NOT_UPDATED, channel_settings
 from shm.pipeline.separation import MARGIN_NS
 from shm.reports.period import Period, parse_period
 from shm.site.folder import Site
@@ -25,17 +27,26 @@ def write_due_reports(site: Site, now: datetime) -> list[Path]:
     """Write and queue the reports of the finished periods that have none. Gives their files.
 
     A period counts as done in the commit that queues its mail. A kill before that only has the
-    same files written again.
+    same files written again. A report that fails opens an alarm, and holds up no other.
     """
     store, settings, written = AlarmStore(site.store.path), site.config.reports, []
     with take_turn(site.store.path / "reports.lock", "another report"):
         done = store.reported()
+        failures: dict[str, str | None] = {}
         for every in _NAMES.keys() - set(settings.every):
             store.set(f"reports by {every}", None)
         for every in dict.fromkeys(settings.every):
             for period in _finished(site, store, every, now):
-                if period.name not in done and _is_ready(site, store, period, now):
-                    written += _write(site, store, period, now)
+                if period.name in done:
+                    continue
+                try:
+                    if _is_ready(site, store, period, now):
+                        written += _write(site, store, period, now)
+                    else:
+                        failures[period.name] = None
+                except Exception as error:
+                    failures[period.name] = describe(error)
+        note_reports(site, failures, now)
     return written
 
 
@@ -88,7 +99,7 @@ def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list
 
     subject = gather(site, period)
     # On a live site newer data always wait, but none of this period's do.
-    warnings = [text for text in subject.result.warnings if not text.startswith("Newer data")]
+    warnings = [text for text in subject.result.warnings if text != NOT_UPDATED]
     subject = replace(subject, result=replace(subject.result, warnings=warnings))
     document = build_document(subject)
     paths = [site.path / "reports" / f"report-{period.name}.{end}" for end in ("pdf", "html")]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from shm.errors import ShmError
+from shm.errors import ShmError, describe
 from shm.operations.clock import present
 from shm.operations.delivery import deliver
 from shm.operations.parts import settings_stamp
@@ -47,7 +47,8 @@ class Worker:
         self._result: SiteResult | None = None
         self._revision: int | None = None
         self._bad_settings: str | None = None
-        self._failure: str | None = None
+        self._failures: dict[str, str] = {}
+        """By step, so that a good update does not hide a failing assessment."""
         self._is_behind, self._rest = False, timedelta()
         self._last: dict[str, datetime] = {}
 
@@ -61,7 +62,7 @@ class Worker:
         """Update if samples or settings changed, and evaluate the alarms."""
         self._reload()
         revision = self.site.store.revision()
-        changed = revision != self._revision or bool(self._failure and self._due("update", _RETRY))
+        changed = revision != self._revision or bool(self._failures and self._due("update", _RETRY))
         if changed:
             self._revision, self._last["update"] = revision, self._clock()
             self._update()
@@ -69,9 +70,10 @@ class Worker:
         assessing = self._is_behind and self._due("results", self._rest)
         if assessing:
             self._assess()
-        if self._due("alarms", _CHECK) or assessing or (changed and self._failure):
+        if self._due("alarms", _CHECK) or assessing or (changed and self._failures):
             now = self._clock()
-            note_analysis(self.site, self._bad_settings or self._failure, now)
+            failure = self._bad_settings or next(iter(self._failures.values()), None)
+            note_analysis(self.site, failure, now)
             evaluate_alarms(self.site, self._result, now, starting=self._is_starting(now))
             for entry in self._alarms.entries_after(self._logged):
                 self._logged = entry.id
@@ -101,26 +103,29 @@ class Worker:
             announce_live(self.site)
             failure = analyse_changes(self.site).failure
         except Exception as error:
-            self._fail(error)
+            self._fail("update", error)
             return
-        if failure and failure != self._failure:
-            _say(f"Error: {failure}")
-        self._failure, self._is_behind = failure, True
+        earlier, self._is_behind = self._failures.pop("update", None), True
+        if failure:
+            self._failures["update"] = failure
+            if failure != earlier:
+                _say(f"Error: {failure}")
 
     def _assess(self) -> None:
         started_s = time.monotonic()
         try:
             self._result, self._is_behind = site_result(self.site), False
             record_update(self._result)
+            self._failures.pop("results", None)
         except Exception as error:
-            self._fail(error)
+            self._fail("results", error)
         took_s = time.monotonic() - started_s
         self._rest = timedelta(seconds=_REST_FACTOR * took_s if took_s > _QUICK_S else 0)
 
-    def _fail(self, error: Exception) -> None:
-        if (failure := _describe(error)) != self._failure:
+    def _fail(self, step: str, error: Exception) -> None:
+        if (failure := describe(error)) != self._failures.get(step):
             _tell(error)
-        self._result, self._failure, self._is_behind = None, failure, False
+        self._result, self._failures[step], self._is_behind = None, failure, False
 
     def _reload(self) -> None:
         if (stamp := settings_stamp(self._folder)) in (None, self._settings_stamp):
@@ -128,8 +133,9 @@ class Worker:
         self._settings_stamp = stamp
         try:
             self.site, self._bad_settings, self._revision = open_site(self._folder), None, None
+            self._rest = timedelta()
         except (ShmError, OSError) as error:
-            self._bad_settings = f"The last good settings stay in use. {_describe(error)}"
+            self._bad_settings = f"The last good settings stay in use. {describe(error)}"
 
     def _is_starting(self, now: datetime) -> bool:
         return abs(now - self._started) < _STARTING
@@ -140,10 +146,6 @@ class Worker:
             return False
         self._last[task] = now
         return True
-
-
-def _describe(error: Exception) -> str:
-    return str(error) if isinstance(error, ShmError) else f"{type(error).__name__}: {error}"
 
 
 def _tell(error: Exception) -> None:
@@ -158,7 +160,7 @@ def _repeat(step: Callable[[], None], pause_s: float) -> None:
         try:
             step()
         except Exception as error:
-            if told != (told := _describe(error)):
+            if told != (told := describe(error)):
                 _tell(error)
             time.sleep(2)
         time.sleep(pause_s)

@@ -1,5 +1,6 @@
 """Opening, escalating and clearing a site's alarms by the rules."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
 from shm.pipeline.results import SiteResult
@@ -55,11 +56,35 @@ def evaluate_alarms(
 
 def note_analysis(site: Site, failure: str | None, now: datetime) -> None:
     """Raise the alarm that results are going stale, with the reason, or clear it."""
+    texts = {"": f"The results may be out of date. {failure}"} if failure else {}
+    _note_failures(site, texts, now, of_reports=False)
+
+
+def note_reports(site: Site, failures: Mapping[str, str | None], now: datetime) -> None:
+    """Raise an alarm for each period whose report failed, with the reason, and clear the others.
+
+    None stands for a report that was not tried, and leaves its alarm as it is.
+    """
+    texts = {
+        f"report {period}": why and f"The report for {period} cannot be written yet. {why}"
+        for period, why in failures.items()
+    }
+    _note_failures(site, texts, now, of_reports=True)
+
+
+def _note_failures(
+    site: Site, texts: Mapping[str, str | None], now: datetime, *, of_reports: bool
+) -> None:
+    """Both are of the kind `analysis`, where only a report's alarm has a subject."""
     store = AlarmStore(site.store.path)
-    found: dict[str, Finding | None] = {}
-    if failure and "analysis" not in site.config.alarms.off:
-        found[""] = Finding("warning", f"The results may be out of date. {failure}")
     with store.db.writing():
+        found: dict[str, Finding | None] = {}
+        if "analysis" not in site.config.alarms.off:
+            subjects = [alarm.subject for alarm in store.open() if alarm.kind == "analysis"]
+            found = {subject: None for subject in subjects if bool(subject) != of_reports}
+            found |= {
+                key: Finding("warning", text) if text else None for key, text in texts.items()
+            }
         _record(store, "analysis", found, now)
 
 

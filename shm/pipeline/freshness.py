@@ -7,6 +7,8 @@ from shm.pipeline.method import method_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
+NOT_UPDATED = "Newer data or changed settings are not in these results yet. Run `shm update`."
+
 
 def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
     """The settings behind a channel's hourly results, and those behind its windows alone."""

@@ -8,7 +8,7 @@ import numpy as np
 from shm.errors import name_some, suggest
 from shm.grid import HOUR_NS, SECOND_NS
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
-from shm.pipeline.freshness import needs_update
+from shm.pipeline.freshness import NOT_UPDATED, needs_update
 from shm.pipeline.method import changed_spans, method_for
 from shm.pipeline.quality import noise_floor, overload_level
 from shm.pipeline.totals import Totals
@@ -37,7 +37,7 @@ def site_notes(
         yield "No data are stored yet. Add logger files with `shm ingest`."
         return
     if needs_update(site):
-        yield "Newer data or changed settings are not in these results yet. Run `shm update`."
+        yield NOT_UPDATED
     yield from _retirement_notes(site, stored)
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)

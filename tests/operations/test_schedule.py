@@ -1,3 +1,4 @@
+import sys
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,6 +8,7 @@ from shm.operations import schedule
 from shm.operations.delivery import deliver
 from shm.operations.schedule import write_due_reports
 from shm.operations.worker import Worker
+from shm.pipeline.alarming import note_analysis
 from shm.pipeline.alarms import open_alarms, past_alarms
 from shm.pipeline.update import update_site
 
@@ -35,8 +37,8 @@ def test_a_report_is_mailed_once_in_both_forms_despite_a_crash(
     put(site, "2026-03-01T05:00", WAVE)
     update_site(site)
     put(site, "2026-03-01T06:00", WAVE)
-    monkeypatch.setattr(schedule, "queue_mail", lambda *_: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
+    monkeypatch.setattr(schedule, "queue_mail", lambda *_: sys.exit())
+    with pytest.raises(SystemExit):
         periods(site, "2026-03-01T07:00")
     monkeypatch.undo()
     for _ in range(2):
@@ -82,7 +84,48 @@ def test_a_report_waits_while_a_backlog_comes_in(new_site, put, periods):
     assert periods(site, "2026-03-09T13:00") == ["2026-02"]
 
 
-def test_the_worker_follows_its_clock_data_and_settings(new_site, put, hook, periods):
+def test_a_failing_report_alarms_once_and_holds_up_no_other(new_site, put, periods):
+    site = new_site(CURVE)
+    for day in ("2026-02-10", "2026-03-10", "2026-04-02"):
+        put(site, day, WAVE)
+    update_site(site)
+    assert periods(site, "2026-03-01T00:00") == []
+    (obstacle := site.path / "reports/report-2026-02.pdf").mkdir(parents=True)
+    assert periods(site, "2026-04-03") == ["2026-03"]
+    note_analysis(site, None, at("2026-04-03"))
+    put(site, "2026-02-11", WAVE)
+    assert periods(site, "2026-04-04") == []
+    update_site(site)
+    assert periods(site, "2026-04-05") == []
+    (alarm,) = open_alarms(site)
+    assert (alarm.id, alarm.kind, alarm.subject) == (1, "analysis", "report 2026-02")
+    assert "report-2026-02.pdf" in alarm.message
+    obstacle.rmdir()
+    note_analysis(site, "A chunk is corrupt.", at("2026-04-06"))
+    assert periods(site, "2026-04-06") == ["2026-02"]
+    assert [alarm.subject for alarm in open_alarms(site)] == [""]
+
+
+def test_good_updates_do_not_clear_the_alarm_of_a_failing_assessment(new_site, put, monkeypatch):
+    site, now = new_site(CURVE), at("2026-03-01T08:00")
+    worker = Worker(site.path, lambda: now)
+    with monkeypatch.context() as patch:
+        patch.setattr("shm.operations.worker.site_result", lambda site: 1 / 0)
+        # As on a large site, which is assessed less often than it is updated.
+        patch.setattr("shm.operations.worker._QUICK_S", 0)
+        patch.setattr("shm.operations.worker._REST_FACTOR", 1e10)
+        for day in ("2026-02-10", "2026-02-11"):
+            put(site, day, WAVE)
+            now += timedelta(seconds=6)
+            worker.analyse()
+            assert [alarm.kind for alarm in open_alarms(site)] == ["analysis"]
+    now += timedelta(days=36500)
+    worker.analyse()
+    assert [alarm.kind for alarm in past_alarms(site)] == ["analysis"]
+
+
+def test_the_worker_follows_its_clock_data_and_settings(new_site, put, hook, periods, monkeypatch):
+    monkeypatch.setattr("shm.operations.worker._REST_FACTOR", 0)
     toml = CURVE + "[notify.webhook]\n[alarms]\nsilent_minutes = 60\n"
     site, now = new_site(toml), at("2026-03-01T08:00")
     put(site, "2026-02-28T23:58", WAVE)
