@@ -1,0 +1,65 @@
+"""`shm crack-path`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shm.cli.output import JsonFlag, print_json, print_table, print_warnings, progress
+
+
+def crack_path(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Also write the paths, the table of K and VTK files."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find where a crack starts and which way it grows, by 2D XFEM."""
+    from threadpoolctl import threadpool_limits
+
+    from shm.reports import crack_path_wording as wording
+    from shm.studies.crack_path import run_study
+
+    if report and report.suffix.lower() not in (".html", ".pdf"):
+        raise typer.BadParameter("a report's name ends with .html or .pdf.")
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    # The dense blocks are small, so further threads only spin.
+    with threadpool_limits(1), progress() as show:
+        result = run_study(study, show, with_table=out is not None)
+        if out:
+            result.write_vtk(out)
+    summary = result.summary()
+    if out:
+        import pandas as pd
+
+        from shm.reports.table_files import write_tables
+
+        steps = [
+            {"path": number, "variant": run.case.name, **run.changed, **row}
+            for number, run in enumerate(result.runs, 1)
+            for row in run.rows()
+        ]
+        for name, rows in (("paths.csv", steps), ("k-table.csv", result.table)):
+            if rows:
+                write_tables([pd.DataFrame(rows).round(6)], out / name)
+    if report:
+        from shm.reports.crack_path import path_document
+        from shm.reports.write import write_document
+
+        write_document(lambda: path_document(result, summary), report)
+    if as_json:
+        print_json(summary)
+    else:
+        print(result.name)
+        for caption, table in wording.tables(result, summary):
+            print(f"\n{caption}")
+            print_table(list(table[0]), [list(row.values()) for row in table])
+        print_warnings(summary["warnings"])
+    written = {"The tables and VTK files are": out, "The report is": report}
+    print_warnings(f"{what} in {place}." for what, place in written.items() if place)
