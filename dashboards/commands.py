@@ -22,4 +22,4 @@ def dashboard(
 
 
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="A monitored site")(dashboard)
+    app.command()(dashboard)

@@ -17,7 +17,7 @@ def crack(
         str | None, typer.Option(metavar="NAME", help="The site's detail, taken as a weld toe.")
     ] = None,
     thickness: Annotated[
-        float | None, typer.Option(metavar="MM", help="That detail's plate; 25 mm otherwise.")
+        float | None, typer.Option(metavar="MM", help="Its plate, if not thickness_mm or 25.")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")

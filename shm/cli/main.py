@@ -11,6 +11,8 @@ from shm import __version__
 from shm.cli.output import print_error
 from shm.errors import ShmError
 
+_MAIN_JOB = "demo inspect assess init ingest update status export report dashboard serve".split()  # noqa: SIM905
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -27,6 +29,12 @@ def _root(
     """Fatigue damage and reliability of viaducts from measured strain."""
 
 
+def _place_in_help(command: typer.models.CommandInfo) -> int:
+    """Those of the main job first, in the order of their use."""
+    name = getattr(command.callback, "__name__", "")
+    return _MAIN_JOB.index(name) if name in _MAIN_JOB else len(_MAIN_JOB)
+
+
 def build_app() -> typer.Typer:
     """Every command: each `shm.commands` entry point is a function that adds its own."""
     # Plain help, because the styled one takes longer to import than all the rest.
@@ -39,6 +47,10 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for entry in entry_points(group="shm.commands"):
         entry.load()(app)
+    for command in app.registered_commands:
+        # Given outright, a summary is wrapped and not cut short.
+        command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
+    app.registered_commands.sort(key=_place_in_help)
     return app
 
 

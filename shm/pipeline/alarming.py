@@ -33,7 +33,8 @@ def evaluate_alarms(
         store.set("recent from", recent_ns)
         scene = Scene(site, store, now, {(a.kind, a.subject): a for a in store.open()}, recent_ns)
         found: dict[str, dict[str, Finding | None]] = {kind: {} for kind in off}
-        rules = {"disk": upkeep.disk} | ({} if starting else {"silent": upkeep.silent})
+        rules = {"disk": upkeep.disk, "crack": structure.crack}
+        rules |= {} if starting else {"silent": upkeep.silent}
         found |= {kind: dict(rule(scene)) for kind, rule in rules.items() if kind not in off}
         overloads = []
         if result and result.channels:

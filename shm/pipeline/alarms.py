@@ -8,6 +8,7 @@ from shm.store.alarms import Alarm, AlarmStore
 
 TITLES = {
     "reliability": "Reliability below target",
+    "crack": "Unrepaired crack",
     "damage_rate": "Damage above forecast",
     "overload": "Overload",
     "silent": "No data",

@@ -9,7 +9,15 @@ from shm.errors import ShmError
 from shm.site.section import Names, Number, Positive, Section
 
 Kind = Literal[
-    "reliability", "damage_rate", "overload", "silent", "sensor", "drift", "disk", "analysis"
+    "reliability",
+    "crack",
+    "damage_rate",
+    "overload",
+    "silent",
+    "sensor",
+    "drift",
+    "disk",
+    "analysis",
 ]
 Every = Literal["week", "month", "year"]
 

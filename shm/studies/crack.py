@@ -147,8 +147,12 @@ def run_detail(
     """With the JCSS model of a weld toe, whose global stress model the measurement replaces."""
     from shm.site.folder import open_site
 
-    toe = WeldToeCrack(_DEFAULT_THICKNESS_MM if thickness_mm is None else thickness_mm)
-    load = monitored_load(open_site(folder), name)
+    opened = open_site(folder)
+    if thickness_mm is None:
+        detail = opened.config.details_for([]).get(name, opened.config.defaults)
+        thickness_mm = detail.thickness_mm or _DEFAULT_THICKNESS_MM
+    toe = WeldToeCrack(thickness_mm)
+    load = monitored_load(opened, name)
     site = load.monitoring
     assert site is not None
     model = replace(

@@ -91,7 +91,12 @@ def test_a_crack_shows_in_the_verdict_until_it_is_withdrawn(cli, site):
     assert status["details"][0]["crack"] == "unrepaired"
     assert any("S-N model's" in text for text in status["warnings"])
     assert len(detail_result(open_site(site), "weld").inspections) == 2
+    assert "crack" in [
+        a["kind"] for a in cli("status", site, "--check", "--json", code=3).json["alarms"]
+    ]
     record(cli, site, "--repaired")
+    cli("update", site)
+    assert "crack" not in [alarm["kind"] for alarm in cli("status", site, "--json").json["alarms"]]
     assert "was repaired after a crack" in verdict()
     cli("inspections", site, "--withdraw", 3, "--by", "op")
     assert "unrepaired" in verdict()

@@ -1,4 +1,4 @@
-"""Reliability, and damage against its forecast."""
+"""Reliability, recorded cracks, and damage against its forecast."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,7 @@ import pandas as pd
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.forecasts import load_model
+from shm.pipeline.inspections import latest_crack, valid_inspections
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.pipeline.rules.scene import Finding, Findings, Scene
 from shm.pipeline.rules.upkeep import is_live
@@ -62,6 +63,14 @@ def _judge_life(
         return
     margin = release if alarm and alarm.level == "critical" else 0
     yield name, Finding("critical" if beta.loc[:year].min() < target + margin else "warning", text)
+
+
+def crack(scene: Scene) -> Findings:
+    """Critical from the recording of a crack until its repair, or the record's withdrawal."""
+    for name, records in valid_inspections(scene.site).items():
+        if (latest := latest_crack(records)) and not latest[1]:
+            what = f"A crack {latest[0].crack} was found on {name} on {latest[0].date}"
+            yield name, Finding("critical", f"{what}. Have an engineer assess it.")
 
 
 def damage_rate(scene: Scene, result: SiteResult) -> Findings:
