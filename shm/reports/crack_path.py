@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.tri import Triangulation
 
 from shm import __version__
 from shm.fracture.variables import Floats
@@ -71,7 +72,11 @@ def _body(result: PathResult, axes: Axes) -> None:
         )
         levels = ticker.MaxNLocator(8).tick_values(0, max(top, 1e-6))
         filled = axes.tricontourf(
-            *body.mesh.p, body.mesh.t.T, ranges, levels, cmap="YlGnBu", extend="max"
+            Triangulation(body.mesh.p[0], body.mesh.p[1], body.mesh.t.T),
+            ranges,
+            levels,
+            cmap="YlGnBu",
+            extend="max",
         )
         axes.figure.colorbar(
             filled, ax=axes, label="Stress range (MPa)", location="top", shrink=0.9
@@ -79,7 +84,8 @@ def _body(result: PathResult, axes: Axes) -> None:
         for number, spot in enumerate(result.start.hot_spots, 1):
             at, above = (spot.x_mm, spot.y_mm), 6 if number % 2 else -11
             axes.plot(*at, "o", color=_RED, markersize=2.5)
-            axes.annotate(str(number), at, (2, above), textcoords="offset points", color=_RED)
+            label = axes.annotate(str(number), at, (3, above), textcoords="offset points")
+            label.set_bbox({"facecolor": "white", "edgecolor": _RED, "pad": 1, "linewidth": 0.5})
     if result.base.study.crack:
         axes.plot(*result.base.crack().points.T, color="black")
     axes.autoscale_view()

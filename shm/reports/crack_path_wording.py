@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from shm.studies.crack_path import PathResult
+from shm.studies.crack_path import PathResult, Run
 from shm.studies.crack_path_case import BASE
 
 Summary = dict[str, Any]
@@ -30,7 +30,10 @@ def tables(result: PathResult, summary: Summary) -> Iterator[tuple[str, Rows]]:
             f"Where a crack would start: Miner damage from {study.initiation.cycles:,.0f} cycles "
             f"on {study.initiation.curve}, by the local principal stress."
         )
-        yield caption, [_hot_spot(spot) for spot in summary["hot_spots"]]
+        yield (
+            caption,
+            [{"Spot": str(n)} | _hot_spot(spot) for n, spot in enumerate(summary["hot_spots"], 1)],
+        )
     if found := summary["sensitivity"]:
         caption = (
             f"K in MPa√mm of a straight {found['size_mm']:g} mm crack at {found['angle_deg']:g}°, "
@@ -50,12 +53,10 @@ def tables(result: PathResult, summary: Summary) -> Iterator[tuple[str, Rows]]:
     elif paths:
         caption = (
             "The paths. The direction is from the first tip to the last, anticlockwise from x. The "
-            "life ratio is to the study as built, at the same loads and final size."
+            "life ratio is to the study as built, at the same swept value and final size."
         )
-        yield (
-            caption,
-            [_path(run.label, path, paths) for run, path in zip(result.runs, paths, strict=True)],
-        )
+        pairs = list(zip(result.runs, paths, strict=True))
+        yield caption, [_path(run, path, pairs) for run, path in pairs]
 
 
 def _hot_spot(spot: Summary) -> dict[str, str]:
@@ -83,22 +84,22 @@ def _step(step: Summary) -> dict[str, str]:
     }
 
 
-def _path(label: str, path: Summary, paths: list[Summary]) -> dict[str, str]:
+def _path(run: Run, path: Summary, pairs: list[tuple[Run, Summary]]) -> dict[str, str]:
     ratios = [
         path["cycles"] / other["cycles"]
-        for other in paths
+        for built, other in pairs
         if other["variant"] == BASE != path["variant"]
-        and other["loads"] == path["loads"]
+        and built.changed == run.changed
         and math.isclose(other["size_mm"], path["size_mm"], rel_tol=1e-3)
         and all(0 < (one["cycles"] or 0) < math.inf for one in (path, other))
     ]
     return {
-        "Case": label,
+        "Case": run.label,
         "Direction (°)": _number(path["direction_deg"], "+z.0f"),
         "Size (mm)": f"{path['size_mm']:.2f}",
         "Cycles": _number(path["cycles"], ",.0f"),
         "Life ratio": f"{ratios[0]:.2f}" if ratios else "-",
-        "End": _ENDS.get(path["end"], path["end"]),
+        "End": _ENDS.get(path["end"]) or path["end"],
     }
 
 

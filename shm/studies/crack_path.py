@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from shm.fatigue.library import parse_curve
-from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg
+from shm.fracture.mixed_mode import kink_angle_deg
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import paths
 from shm.fracture.xfem.crack import Crack
@@ -26,7 +26,7 @@ Row = dict[str, Any]
 _MOST_DOMAIN_ERROR = 0.02
 # Past the first kink, a sharper turn than this means that the step is too long to follow the path.
 _MOST_TURN_DEG = 30
-_RAISE = 0.1
+_MOST_K_RATIO, _RAISE = 1.5, 0.1
 _ENDS = {
     "boundary": "The crack has come within a step or an element of the surface, and is not "
     "followed through it.",
@@ -52,7 +52,7 @@ class Run:
 
     def rows(self) -> Iterator[Row]:
         for number, step in enumerate(self.path.steps):
-            ranges = equivalent_k(*step.range_k.T, self.case.growth.rule)
+            ranges = self.case.growth.equivalent(step.range_k)
             for index, (tip, k) in enumerate(zip(step.crack.tips, step.k, strict=True)):
                 yield {
                     "step": number,
@@ -92,6 +92,9 @@ class Run:
         turns = [kink_angle_deg(*step.k.T) for step in steps[1:-1]]
         if turns and np.abs(turns).max() > _MOST_TURN_DEG:
             yield f"The path turns by over {_MOST_TURN_DEG}° in a step. Try a shorter step_mm."
+        ranges = [self.case.growth.equivalent(step.range_k).max() for step in steps]
+        if any(max(pair) > _MOST_K_RATIO * min(pair) for pair in pairwise(ranges)):
+            yield "ΔK changes by over half in a step, so the life is rough. Try a shorter step_mm."
 
 
 @dataclass(frozen=True)
@@ -229,7 +232,7 @@ def _table_along(base: Case, runs: list[Run], notes: list[str]) -> list[Row]:
         notes.append("The table of K ends where the path does, which `shm crack` takes as failure.")
     return [
         {"size_mm": step.crack.size_mm, **run.changed}
-        | _modes(step.range_k[equivalent_k(*step.range_k.T, base.growth.rule).argmax()])
+        | _modes(step.range_k[base.growth.equivalent(step.range_k).argmax()])
         for run in own
         for step in run.path.steps
         if not paths.is_closed(step.k).all()

@@ -10,6 +10,7 @@ from shm.site.section import Number, Positive, Section
 from shm.studies.crack_settings import LawSettings
 
 _Length = Annotated[Number, Field(ge=0.01, le=1e6)]
+_COLUMNS = ("path", "variant", "step", "tip", "size_mm", "angle_deg", "cycles", "x_mm", "y_mm")
 _Point = tuple[Number, Number]
 _Angle = Annotated[Number, Field(ge=-360, le=360)]
 _Values = Annotated[list[Number], Field(min_length=1, max_length=50)]
@@ -147,6 +148,8 @@ class PathStudy(Section):
         for name in named:
             if name not in self.loads:
                 raise ShmError(f"There is no load '{name}'. {suggest(name, self.loads)}")
+            if name in _COLUMNS:
+                raise ShmError(f"'{name}' heads a column of the results. Rename that load.")
         if all(load.steady for load in self.loads.values()):
             raise ShmError("Every load is steady, so nothing fatigues. Let one of them cycle.")
         return self

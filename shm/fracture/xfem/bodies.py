@@ -168,7 +168,7 @@ def _mesh(loops: list[Floats], largest_mm: float) -> MeshTri:
         cells = (cells[~small & (within | (clear < width)), None] + quarters).reshape(-1, 2)
         width /= 2
     # Far corners keep the outline off the hull, where points in line give flat triangles.
-    frame = (low + high) / 2 + 2 * (high - low).max() * plane.heading(np.arange(4) * 90.0)
+    frame = (low + high) / 2 + 2 * (high - low).max() * plane.heading(np.linspace(0, 270, 4))
     while True:
         points = np.vstack([sides[:, 0], *kept, frame])
         corners = Delaunay(points).simplices

@@ -27,7 +27,7 @@ class Tip:
         return np.array([self.ahead, plane.left_of(self.ahead)])
 
     def polar(self, points: Floats, sides: Floats) -> tuple[Floats, Floats]:
-        """r and θ. Behind a kink θ runs on past ±π, so that it jumps at the crack and only there."""
+        """r and θ. Behind a kink θ runs on past ±π, so that it jumps only at the crack."""
         x, y = self.axes @ (points - self.at).T
         angles, own = np.arctan2(y, x), self.side * sides
         return np.hypot(x, y), angles + 2 * np.pi * own * ((x < 0) & (own * angles < 0))

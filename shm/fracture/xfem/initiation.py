@@ -51,7 +51,7 @@ def initiation(model: Model, cyclic: Floats, curve: SNCurve, cycles: float) -> I
     ranges = principal_mpa(np.einsum("ncij,c->nij", model.uncracked_stress_mpa(), cyclic))
     damage = cycles / curve.cycles_to_failure(np.abs(ranges))
     surface, apart = np.unique(model.rim[:, :2]), _APART * body.extent_mm
-    held = model.held.any(axis=1)
+    held = model.held[:, 0] | model.held[:, 1]
     surface = surface[~held[surface]]
     spots = []
     for vertex in surface[np.argsort(-np.abs(ranges[surface]), kind="stable")]:
@@ -67,7 +67,9 @@ def initiation(model: Model, cyclic: Floats, curve: SNCurve, cycles: float) -> I
             (name for name in gaps if gaps[name] < apart), key=gaps.__getitem__, default=None
         )
         singular = bool(held[facets].any()) or _turn_deg(body.outline, at) < -_SHARP_DEG
-        spots.append(HotSpot(at[0], at[1], place, ranges[vertex], damage[vertex], singular))
+        spots.append(
+            HotSpot(at[0], at[1], place, ranges.item(vertex), damage.item(vertex), singular)
+        )
         if len(spots) == _MOST_SPOTS:
             break
     return Initiation(ranges, damage, spots)

@@ -34,6 +34,10 @@ class Growth:
     rule: Rule = "tanaka"
     toughness_mpa_sqrt_mm: float = np.inf
 
+    def equivalent(self, k: Floats) -> Floats:
+        """From rows of K_I and K_II."""
+        return equivalent_k(k[:, 0], k[:, 1], self.rule)
+
     def rate_mm(self, range_k: Floats) -> Floats:
         law, m = self.law, self.law.m.median
         rate = law.in_n_and_mm(law.c.median, m) * range_k**m
@@ -94,7 +98,7 @@ def grow_path(model: Model, crack: Crack, growth: Growth, steady: Floats, cyclic
                 raise
             return Path(steps, "boundary")
         k, range_k = cycle_of(by_load, steady, cyclic)
-        rates = np.where(is_closed(k), 0, growth.rate_mm(equivalent_k(*range_k.T, growth.rule)))
+        rates = np.where(is_closed(k), 0, growth.rate_mm(growth.equivalent(range_k)))
         cycles = 0.0
         if steps:
             sizes = steps[-1].crack.size_mm, crack.size_mm
@@ -103,7 +107,7 @@ def grow_path(model: Model, crack: Crack, growth: Growth, steady: Floats, cyclic
         steps.append(Step(crack, cycles, k, range_k, error / max(plane.length(k).max(), 1e-300)))
         if is_closed(k).all():
             return Path(steps, "closed")
-        if equivalent_k(*k[~is_closed(k)].T, growth.rule).max() >= growth.toughness_mpa_sqrt_mm:
+        if growth.equivalent(k[~is_closed(k)]).max() >= growth.toughness_mpa_sqrt_mm:
             return Path(steps, "unstable")
         if not rates.any():
             return Path(steps, "arrested")
