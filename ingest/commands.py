@@ -56,7 +56,7 @@ def register(app: typer.Typer) -> None:
         app.command()(command)
 
 
-def _options(
+def reader_options(
     channel: list[str] | None,
     timezone: str | None,
     unit: list[str] | None,
@@ -89,7 +89,7 @@ def inspect(
     """Say what a logger file holds."""
     from ingest.inspection import inspect_file
 
-    options = _options(channel, timezone, unit, rate, start, date_format, decimal)
+    options = reader_options(channel, timezone, unit, rate, start, date_format, decimal)
     if file.exists() and not file.is_file():
         raise ShmError(f"{file} is not a file. Name one logger file or archive.")
     with progress() as show:
@@ -134,7 +134,7 @@ def ingest(
     from ingest.files import ingest_files
     from shm.site.folder import open_site
 
-    options = _options(channel, timezone, unit, rate, start, date_format, decimal)
+    options = reader_options(channel, timezone, unit, rate, start, date_format, decimal)
     with progress() as show:
         batch = ingest_files(open_site(site), paths, options, replace=replace, progress=show)
     counts = ("added", "repeated", "conflicts", "replaced", "wrong_clock", "absorbed")
@@ -190,7 +190,7 @@ def assess(
     from ingest.files import ingest_files
     from shm.site.folder import create_site
 
-    options = _options(channel, timezone, unit, rate, start, date_format, decimal)
+    options = reader_options(channel, timezone, unit, rate, start, date_format, decimal)
     names = [path.resolve().name.encode(errors="replace").decode() for path in paths]
     with TemporaryDirectory(prefix="shm-assess-") as folder:
         site = create_site(

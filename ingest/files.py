@@ -1,6 +1,6 @@
 """A batch of files into a site: one bad file does not stop the others."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from dataclasses import replace as changed
 from datetime import UTC, datetime
@@ -13,9 +13,8 @@ from ingest.tables import NoStartError, no_such_channel
 from ingest.timing.zones import format_time
 from shm.errors import ShmError, name_some
 from shm.grid import HOUR_NS, SECOND_NS
+from shm.progress import Progress, silent
 from shm.site.folder import Site
-
-Progress = Callable[[str, float, float], None]
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ def ingest_files(
     *,
     replace: bool = False,
     nominal_starts: bool = False,
-    progress: Progress = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> Batch:
     """Store files, folders and archives.
 

@@ -57,9 +57,9 @@ def find_files(paths: Iterable[Path]) -> list[Path | Refusal]:
             folders[:] = sorted(
                 name
                 for name in folders
-                if _may_be_data(name) and not (is_site and name in ("store", "reports"))
+                if may_be_data(name) and not (is_site and name in ("store", "reports"))
             )
-            files += [Path(folder, name) for name in sorted(names) if _may_be_data(name)]
+            files += [Path(folder, name) for name in sorted(names) if may_be_data(name)]
         if not files:
             found.setdefault(path, Refusal(str(path), "the folder holds no files."))
         for file in files:
@@ -68,7 +68,7 @@ def find_files(paths: Iterable[Path]) -> list[Path | Refusal]:
     return list(found.values())
 
 
-def _may_be_data(name: str) -> bool:
+def may_be_data(name: str) -> bool:
     return not (
         name.startswith(".") or name.endswith(".tdms_index") or name in (*_NOT_DATA, "site.toml")
     )
@@ -140,7 +140,7 @@ class Unpacker:
                 for member in archive.infolist()
                 if not member.filename.endswith("/")
                 and "__MACOSX/" not in member.filename
-                and _may_be_data(PurePosixPath(member.filename).name)
+                and may_be_data(PurePosixPath(member.filename).name)
             ]
             self._members_left -= len(members)
             if self._members_left < 0:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.commands import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, _options
+from ingest.commands import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, reader_options
 from shm.cli.output import SiteArgument
 from shm.errors import ShmError, name_some
 
@@ -40,7 +40,7 @@ def watch(
             from ingest.watch.watcher import SETTLE_S, Watcher
             from shm.site.folder import open_site
 
-            options = _options(channel, timezone, unit, rate, start, date_format, decimal)
+            options = reader_options(channel, timezone, unit, rate, start, date_format, decimal)
             opened = open_site(site)
             settings = opened.config.watch
             if folder and not folder.is_dir():

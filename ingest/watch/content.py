@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from ingest.readers.contract import HEAD_BYTES, Source
 from ingest.readers.registry import readers
-from shm.tables.text import _wide_encoding
+from shm.tables.text import wide_encoding
 
 # Other formats may say, anywhere in the file, how the lines below are to be read.
 PLAIN_TABLES = ("toa5", "delimited")
@@ -31,7 +31,7 @@ class Content:
         self._stream, self.name = stream, name
         self.size = stream.seek(0, io.SEEK_END)
         self.head = self.read(0, min(HEAD_BYTES, self.size))
-        self._encoding = _wide_encoding(self.head) or "latin-1"
+        self._encoding = wide_encoding(self.head) or "latin-1"
         text = self.head.decode(self._encoding, "replace")
         # Some programs fill a file with zeros before they write it.
         self.is_text = not _BINARY.search(text.rstrip("\0")) or self._is_plain_table()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fnmatch import translate
 from pathlib import Path
 
-from ingest.sources import _may_be_data
+from ingest.sources import may_be_data
 
 RECENT_FILES = 500
 OLD_FILES_A_POLL = 2000
@@ -52,7 +52,7 @@ class Listing:
             self._names[folder] = names
             own = ("store/", "reports/") if "site.toml" in names else ()
             inner = [name[:-1] for name in names if name[-1] == "/" and name not in own]
-            folders += [os.path.join(folder, name) for name in inner if _may_be_data(name)]
+            folders += [os.path.join(folder, name) for name in inner if may_be_data(name)]
             fresh = names - before.get(folder, set())
             new.update(os.path.join(folder, name) for name in fresh if self._is_wanted(name))
         for folder, names in before.items():
@@ -79,4 +79,4 @@ class Listing:
 
     def _is_wanted(self, name: str) -> bool:
         unfinished = name.startswith("~$") or name.lower().endswith(("/", *_UNFINISHED))
-        return not unfinished and _may_be_data(name) and bool(self._wanted(name))
+        return not unfinished and may_be_data(name) and bool(self._wanted(name))

@@ -3,12 +3,14 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from shm.progress import Progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder.")]
@@ -52,23 +54,23 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, float, float], None]]:
+def progress() -> Iterator[Progress]:
     """A function `(stage, done, total)` that shows progress: a bar, or in a log a line each 5 s."""
     if not sys.stderr.isatty():
         yield _log_progress()
         return
     from rich.console import Console
     from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress as Bars
 
-    with Progress(console=Console(stderr=True), transient=True) as bars:
+    with Bars(console=Console(stderr=True), transient=True) as bars:
         bar = bars.add_task("Starting", total=None)
         yield lambda stage, done, total: bars.update(
             bar, description=escape(stage), completed=done, total=total
         )
 
 
-def _log_progress() -> Callable[[str, float, float], None]:
+def _log_progress() -> Progress:
     from time import monotonic
 
     last = monotonic()

@@ -16,6 +16,7 @@ from shm.fracture.growth import History, Spectrum, grow, initial_usage, load_to_
 from shm.fracture.model import CrackModel, Cracks
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats
+from shm.progress import Progress, silent
 from shm.signals.cycles import Cycles
 
 BANDS = (0.05, 0.5, 0.95)
@@ -66,7 +67,7 @@ def assess(
     loads: ArrayLike,
     samples: int,
     seed: int = 0,
-    progress: Callable[[str, float, float], None] = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> Assessment:
     """At these cumulative loads. A crack that fails from the start counts in the first step.
 

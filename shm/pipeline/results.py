@@ -1,6 +1,6 @@
 """A site's results, from its stored windows and its present settings. Raw data are not read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from shm.pipeline.notes import detail_notes, site_notes
 from shm.pipeline.system import system_summary
 from shm.pipeline.thermal import thermal_notes, thermal_summary
 from shm.pipeline.totals import Totals, channel_totals
+from shm.progress import Progress, silent
 from shm.site.config import DetailSettings
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
@@ -116,7 +117,7 @@ class SiteResult:
 def site_result(
     site: Site,
     until_hour: int = FOREVER,
-    progress: Callable[[str, float, float], None] = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> SiteResult:
     """From the data before `until_hour`, counted from 1970 UTC."""
     stored, settings = _details(site)

@@ -1,11 +1,12 @@
 """Filling a site with simulated data, and the demonstration viaduct."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from shm.errors import ShmError
+from shm.progress import Progress, silent
 from shm.simulation.demo import DEMO_DETAILS, DEMO_POSITIONS_M
 from shm.simulation.viaduct import THERMOMETER, Record, Viaduct
 from shm.site.folder import Site, create_site, open_site
@@ -18,7 +19,7 @@ def records(
     viaduct: Viaduct,
     start: datetime,
     end: datetime,
-    progress: Callable[[str, float, float], None] = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> Iterator[Record]:
     """A span in parts of bounded size. The next is made while the caller stores this one."""
     seconds = _SAMPLES_AT_A_TIME / (len(viaduct.names) * float(viaduct.rate) + 1)

@@ -1,7 +1,7 @@
 """`shm update`: analyse what changed since the last time, with the result of doing it all."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from shm.pipeline.results import SiteResult, site_result
 from shm.pipeline.separation import MARGIN_NS, with_margins
 from shm.pipeline.windows import make_window, read_window_hours, spans_holding
 from shm.pipeline.workers import Workers, open_workers
+from shm.progress import Progress, silent
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.catalogue import Channel
@@ -25,8 +26,6 @@ from shm.store.database import StoreError
 from shm.store.excerpt import ChunkGone, Excerpt
 from shm.store.raw import take_turn
 from shm.store.records import Hour
-
-Progress = Callable[[str, float, float], None]
 
 _SAMPLES_PER_JOB = 4_500_000
 _MOST_HOURS_PER_JOB = 24
@@ -55,7 +54,7 @@ def update_site(
     *,
     full: bool = False,
     scheduler: str | None = None,
-    progress: Progress = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> Updated:
     """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
     analysed = analyse_changes(site, full=full, scheduler=scheduler, progress=progress)
@@ -75,7 +74,7 @@ def analyse_changes(
     *,
     full: bool = False,
     scheduler: str | None = None,
-    progress: Progress = lambda stage, done, total: None,
+    progress: Progress = silent,
 ) -> Analysed:
     """Bring the hourly spectra and the windows up to date, which puts new damage in the results."""
     with (

@@ -59,7 +59,10 @@ def life_quantiles(fatigue: Fatigue) -> dict[float, float]:
     Infinite beyond the horizon. 0 if failure by now is more likely than not: the few survivors
     of such a load may last long, which says nothing for the detail.
     """
-    beta = integrated_beta(fatigue.problem.state, np.interp(_GRID_YEARS, *_far_ahead(fatigue)))
+    years, exposure = _far_ahead(fatigue)
+    beta = integrated_beta(
+        fatigue.problem.state, np.asarray(np.interp(_GRID_YEARS, years, exposure))
+    )
     if beta[0] < 0:
         return dict.fromkeys(QUANTILES, 0.0)
     failed = -np.expm1(log_ndtr(beta) - log_ndtr(beta[0]))

@@ -77,7 +77,7 @@ def events(subject: Subject) -> Iterator[Block]:
 def sensors(subject: Subject) -> Iterator[Block]:
     site, rows = subject.result.site, []
     for detail, totals in subject.measured:
-        settings, thermal = detail.settings, detail.thermal
+        settings, thermal = detail.settings, detail.thermal or {}
         miner = miner_for(settings.curve, settings) if settings.curve else None
         masked = masked_intervals(
             site, settings.channel, miner, _first_hour(subject), totals.stop_hour
@@ -91,8 +91,8 @@ def sensors(subject: Subject) -> Iterator[Block]:
                 "Samples": f"{masked['samples'].sum():,.0f}",
                 "Damage left out": number(masked["damage_left_out"].sum() if miner else None),
                 "Noise (µε)": number(noise.recent if noise else None, ".2f"),
-                "Thermal (µε/°C)": number(thermal and thermal["microstrain_per_degc"], ".2f"),
-                "Residual (µε)": number(thermal and thermal["residual_microstrain"], ".1f"),
+                "Thermal (µε/°C)": number(thermal.get("microstrain_per_degc"), ".2f"),
+                "Residual (µε)": number(thermal.get("residual_microstrain"), ".1f"),
             }
         )
     if rows:

@@ -18,7 +18,7 @@ def pool(
     limit = np.full(1, exact_from).view(np.int64)[0]
     first, last, exact = limit, np.int64(0), 0
     for i in range(len(bits)):
-        first, last = min(first, bits[i]), max(last, bits[i] if bits[i] < limit else 0)
+        first, last = min(first, bits[i]), max(last, bits[i] if bits[i] < limit else np.int64(0))
         exact += bits[i] >= limit
     first >>= shift
     sums = np.zeros((max((last >> shift) - first + 1, 0), 3))

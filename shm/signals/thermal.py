@@ -93,7 +93,8 @@ def _centred(table: Array, groups: NDArray[np.int64]) -> Array:
 
 def _solve(products: Array) -> tuple[Array, float]:
     """Coefficients and the unexplained share, from the cross products of [regressors, data]."""
-    coefficients = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-10)[0]
+    solution = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-10)
+    coefficients = np.asarray(solution[0], np.float64)
     return coefficients, 1 - float(coefficients @ products[:-1, -1]) / max(products[-1, -1], 1e-300)
 
 

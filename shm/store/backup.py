@@ -19,11 +19,12 @@ from typing import Any
 from uuid import uuid4
 
 from shm.errors import ShmError
+from shm.progress import Progress, silent
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.files import sync, write_whole
 from shm.store.raw import Store, take_turn
-from shm.store.verify import Progress, check_database, chunk_problem, fetch_latest, listed_blocks
+from shm.store.verify import check_database, chunk_problem, fetch_latest, listed_blocks
 
 _RECORD = ".shm-backup.json"
 _PENDING = ".shm-backup-pending"
@@ -39,9 +40,7 @@ class Backup:
     copied_chunks: int
 
 
-def back_up(
-    site: Path, store: Store, copy: Path, progress: Progress = lambda stage, done, total: None
-) -> Backup:
+def back_up(site: Path, store: Store, copy: Path, progress: Progress = silent) -> Backup:
     """Copy the site in folder `site` to the folder `copy`: new, empty or an earlier backup."""
     site, copy = site.resolve(), copy.resolve()
     if copy.is_relative_to(site) or copy.is_relative_to(store.path.resolve()):

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,12 +12,12 @@ from typing import Any, Literal
 import numpy as np
 
 from shm.grid import block_samples, time_of
+from shm.progress import Progress, silent
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.raw import Store
 from shm.store.retention import is_retired
 
-Progress = Callable[[str, float, float], None]
 Fault = Literal["missing", "corrupt", "stale", "unlisted"]
 
 _PAGE = 512
@@ -50,7 +50,7 @@ class Verdict:
     problems: list[Problem]
 
 
-def verify_store(store: Store, progress: Progress = lambda stage, done, total: None) -> Verdict:
+def verify_store(store: Store, progress: Progress = silent) -> Verdict:
     files = sorted(store.path.glob("*.sqlite"))
     problems = [problem for path in files if (problem := check_database(path))]
     if any(problem.file == str(store.db.path) for problem in problems):

@@ -1,6 +1,6 @@
 """A crack study, from a file or for a monitored detail."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,12 @@ from shm.fracture.growth import Spectrum, failure_size_mm, load_to_size
 from shm.fracture.model import CrackModel, jcss_welded_detail
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Random
+from shm.progress import Progress
 from shm.site.toml import read_settings
 from shm.studies.crack_geometry import StudyGeometry, placed, study_geometry, weld_toe
 from shm.studies.crack_loads import StudyLoad, monitored_load, study_load
 from shm.studies.crack_settings import CrackStudy, random
 
-Progress = Callable[[str, float, float], None]
 _SAMPLES, _SAMPLES_CYCLE_BY_CYCLE = 100_000, 10_000
 _DEFAULT_THICKNESS_MM = 25.0
 _BAND_NAMES = ("5", "50", "95")

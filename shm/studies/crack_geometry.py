@@ -13,8 +13,8 @@ from shm.fracture.geometry import CentreCrack, EdgeCrack, Geometry, TabulatedCra
 from shm.fracture.laws import SQRT_MM_PER_SQRT_M
 from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg
 from shm.fracture.variables import Floats
+from shm.studies.columns import Columns, read_columns
 from shm.studies.crack_settings import GeometrySettings
-from shm.studies.crack_tables import Columns, read_columns
 
 _K_UNITS = {"mpa_sqrt_mm": 1.0, "mpa_sqrt_m": SQRT_MM_PER_SQRT_M}
 _PREDICTED_SIZES = 60

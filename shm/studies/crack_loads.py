@@ -11,9 +11,9 @@ from shm.fracture.growth import History, Spectrum
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats, Random
 from shm.signals.cycles import Cycles
+from shm.studies.columns import read_columns
 from shm.studies.crack_geometry import placed
 from shm.studies.crack_settings import CrackStudy
-from shm.studies.crack_tables import read_columns
 
 if TYPE_CHECKING:
     from shm.site.folder import Site

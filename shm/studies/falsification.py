@@ -12,9 +12,10 @@ import numpy as np
 from shm.errors import ShmError, name_some, suggest
 from shm.planning import falsification as method
 from shm.planning.falsification import Flags, Floats, Source
+from shm.progress import Progress
 from shm.site.toml import read_settings
 from shm.studies.falsification_details import DetailResult, assess_detail
-from shm.studies.falsification_models import Progress, combinations, find_function, run_models
+from shm.studies.falsification_models import combinations, find_function, run_models
 from shm.studies.falsification_settings import FalsificationStudy
 from shm.studies.falsification_tables import (
     Measurements,
@@ -41,7 +42,7 @@ class FalsificationResult:
 
     @property
     def kept(self) -> Flags:
-        return ~self.rejected.any(axis=1)
+        return np.asarray(~self.rejected.any(axis=1))
 
     def candidates(self) -> dict[str, Any]:
         """Columns. Models are numbered from 1, in the order of the table or the grid."""
@@ -126,7 +127,7 @@ def run_study(path: Path, scheduler: str | None, progress: Progress) -> Falsific
             "Add an absolute one, such as its resolution."
         )
     rejected = method.rejections(predicted[:, : len(own)], test.values, bounds)
-    kept, details = ~rejected.any(axis=1), []
+    kept, details = np.asarray(~rejected.any(axis=1)), []
     for at, name in enumerate(study.details):
         stresses = predicted[:, len(own) + at]
         details.append(assess_detail(study, name, stresses, kept, design_mpa[at], test, sources))

@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache, partial
@@ -15,10 +15,10 @@ import numpy as np
 
 from shm.errors import ShmError, suggest
 from shm.planning.falsification import Floats
+from shm.progress import Progress
 from shm.site.toml import read_text
 from shm.studies.falsification_tables import check_names
 
-Progress = Callable[[str, float, float], None]
 _MODELS_PER_VECTOR, _JOBS_PER_THREAD = 1000, 48
 _LOADING = Lock()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from shm.errors import ShmError, name_some, suggest
 from shm.planning.falsification import Floats
-from shm.studies.crack_tables import Columns
+from shm.studies.columns import Columns
 from shm.tables.cells import DELIMITERS, is_comment, kind_of_cell, split
 from shm.tables.header import name_and_unit, trimmed
 from shm.tables.sheets import Sheet, readings

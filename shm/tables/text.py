@@ -54,7 +54,7 @@ class Block:
 
 def head_lines(head: bytes) -> list[str]:
     """The lines in the first bytes of a file. The last one may be cut."""
-    if encoding := _wide_encoding(head):
+    if encoding := wide_encoding(head):
         head = head.decode(encoding, "replace").encode()
     return _lines(head)
 
@@ -81,7 +81,7 @@ def read_blocks(stream: BinaryIO, name: str) -> Iterator[Block]:
 
 def _pieces(stream: BinaryIO, name: str) -> Iterator[bytes]:
     piece = stream.read(BLOCK_BYTES)
-    encoding = _wide_encoding(piece)
+    encoding = wide_encoding(piece)
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     try:
         while piece:
@@ -95,7 +95,7 @@ def _pieces(stream: BinaryIO, name: str) -> Iterator[bytes]:
         ) from None
 
 
-def _wide_encoding(head: bytes) -> str | None:
+def wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

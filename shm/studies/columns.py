@@ -1,4 +1,4 @@
-"""The tables of a crack study: columns of numbers under fixed headings, as text or xlsx."""
+"""The tables of a study: columns of numbers under fixed headings, as text or xlsx."""
 
 import io
 import re
