@@ -22,6 +22,7 @@ IMPOSSIBLE_JUMP_MICROSTRAIN = 2000.0
 
 _ABRUPT = 6.0
 _ALIKE = 0.03
+_SAME_HEIGHT = 0.2
 _SPIKE_SAMPLES = 3
 _NEAR_S = 2.0
 _LEAST_PLATEAU_S = 0.5
@@ -35,8 +36,8 @@ class _Jumps:
 
     def __init__(self, values: NDArray[np.float32], rate_hz: float, least_jump: float) -> None:
         self.values, self.rate_hz = values, rate_hz
-        calm = max(round(0.1 * rate_hz), 8)
-        found = np.array(_abrupt(values, least_jump, calm), np.int64).reshape(-1, 3)
+        self.calm = max(round(0.1 * rate_hz), 8)
+        found = np.array(_abrupt(values, least_jump, self.calm), np.int64).reshape(-1, 3)
         self.opening, self.closing = (found[found[:, side] == 1, 0].copy() for side in (1, 2))
 
     def samples(self, seconds: float) -> int:
@@ -61,8 +62,8 @@ def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) 
         stop, size, shape = _excursion(values, start, jumps.closing, longest, plateau)
         if (reason := _SHAPES[shape]) and jumps.is_away(start, stop, size):
             shaped.append((Fault(reason, start, stop), size))
-        elif step := _step(jumps, start):
-            shaped.append(step)
+        elif other := _step(jumps, start) or _last_spike(jumps, start):
+            shaped.append(other)
         else:
             continue
         done = shaped[-1][0].stop
@@ -136,6 +137,34 @@ def _step(jumps: _Jumps, start: int) -> tuple[Fault, float] | None:
     return (Fault("step", start, stop), abs(jump)) if abs(shift - jump) < abs(jump) / 2 else None
 
 
+def _last_spike(jumps: _Jumps, start: int) -> tuple[Fault, float] | None:
+    """A jump so near the end, as when a logger loses power, that no calm can follow it."""
+    values = jumps.values
+    if start < max(len(values) - jumps.calm - _SPIKE_SAMPLES, jumps.samples(_NEAR_S)):
+        return None
+    away = np.abs(values[start:] - values[start - 1])
+    size, length = float(away.max()), int(np.flatnonzero(away >= away.max() / 10)[-1]) + 1
+    is_spike = length <= _SPIKE_SAMPLES and away[0] >= size / 2
+    return (Fault("spike", start, start + length), size) if is_spike else None
+
+
+def _is_block_load(jumps: _Jumps, start: int) -> bool:
+    """Whether a jump is one of several alike that go to and fro in time, as a test load does."""
+    reach, values = jumps.samples(CONTEXT_S), jumps.values
+    low, high = np.searchsorted(jumps.opening, [start - reach, start + reach + 1])
+    edges, height = jumps.opening[low:high], abs(values[start] - values[start - 1])
+    rises = values[edges] - values[edges - 1]
+    same = np.abs(np.abs(rises) - height) <= _SAME_HEIGHT * height
+    edges, rises = edges[same], rises[same]
+    if height >= IMPOSSIBLE_JUMP_MICROSTRAIN or (rises[1:] * rises[:-1] > 0).any():
+        return False
+    for lag in (1, 2):
+        periods = edges[lag:] - edges[:-lag]
+        if len(periods) > lag and np.ptp(periods) <= 1 + periods.min() / 100:
+            return True
+    return False
+
+
 def _unusual(jumps: _Jumps, shaped: list[tuple[Fault, float]]) -> Iterator[Fault]:
     """The suspects that the rest of the signal does not explain."""
     steps = np.abs(np.diff(jumps.values))
@@ -153,6 +182,9 @@ def _unusual(jumps: _Jumps, shaped: list[tuple[Fault, float]]) -> Iterator[Fault
         return float(nearby.max(initial=0, where=~own))
 
     for fault, size in shaped:
+        may_be_block = fault.reason in ("drop-out", "step") or fault.stop == len(jumps.values)
+        if may_be_block and _is_block_load(jumps, fault.start):
+            continue
         if size >= IMPOSSIBLE_JUMP_MICROSTRAIN / 2 and fault.reason != "spike":
             yield fault
         elif fault.reason in ("drop-out", "step"):

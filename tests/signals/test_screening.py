@@ -149,3 +149,29 @@ def test_the_noise_level_is_that_of_the_sensor():
     assert noise_level(noise(180_000)) == pytest.approx(0.3, rel=0.03)
     under_traffic = record(50, resolution_microstrain=0).strain["SG3"][-180_000:]
     assert 0.3 < noise_level(under_traffic) < 0.33
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize(
+    ("height", "period_s", "loaded_s"),
+    [(100, 60, 30), (100, 60, 3), (100, 200, 100), (100, 120, 50), (1200, 20, 10)],
+)
+def test_a_slow_or_high_block_load_is_kept(height, period_s, loaded_s, noisy):
+    seconds = np.arange(18001) / 20
+    load = height * (seconds % period_s < loaded_s)
+    assert found(load + noisy * noise(len(load)), 20) == []
+
+
+def test_equal_drop_outs_at_uneven_intervals_are_masked():
+    signal, starts = noise(18000), [5000, 6000, 7700, 8200]
+    for start in starts:
+        signal[start : start + 60] -= 100
+    assert found(signal, 20) == [("drop-out", start, start + 60) for start in starts]
+
+
+@pytest.mark.parametrize("outage", [0, 20000])
+@pytest.mark.parametrize("from_end", [1, 2, 3, 8])
+def test_a_spike_just_before_the_data_end_is_masked(from_end, outage):
+    signal, at = np.r_[noise(5000), np.full(outage, np.nan)], 5000 - from_end
+    signal[at] += 900
+    assert found(signal, 50) == [("spike", at, at + 1)]
