@@ -2,10 +2,20 @@
 
 import base64
 import json
+import subprocess
+import sys
 from dataclasses import asdict
 from importlib.resources import files
 
+from shm.errors import ShmError
 from shm.reports.document import Document
+
+_TYPESET = """
+import json, sys, typst
+source, document = json.load(sys.stdin)
+sys.stdout.buffer.write(typst.compile(
+    source.encode(), format="pdf", sys_inputs={"document": document}, ignore_system_fonts=True))
+"""
 
 
 def _template(name: str) -> str:
@@ -22,9 +32,14 @@ def as_html(document: Document) -> bytes:
 
 
 def as_pdf(document: Document) -> bytes:
-    import typst
-
+    """In a process of its own: Typst keeps memory from each report, which would pile up."""
     # The content goes in as JSON, so that none of it is ever read as markup.
-    inputs = {"document": json.dumps(asdict(document))}
-    source = _template("report.typ").encode()
-    return typst.compile(source, format="pdf", sys_inputs=inputs, ignore_system_fonts=True)
+    job = json.dumps([_template("report.typ"), json.dumps(asdict(document))]).encode()
+    done = subprocess.run([sys.executable, "-P", "-c", _TYPESET], input=job, capture_output=True)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ShmError(
+            f"The PDF could not be typeset ({cause or f'status {done.returncode}'}). "
+            "Check the free memory, or write the report as HTML."
+        )
+    return done.stdout

@@ -52,6 +52,7 @@ def test_a_report_is_mailed_once_in_both_forms_despite_a_crash(
     assert pdf == (site.path / "reports/report-2026-02.pdf").read_bytes()
     assert b"February 2026" in html
     assert b"Newer data" not in html
+    assert "typst" not in sys.modules, "its memory would pile up in the worker"
 
 
 def test_a_report_waits_for_grace_and_analysis_and_catches_up(new_site, put, periods):
