@@ -7,6 +7,7 @@ from pathlib import Path
 import streamlit as st
 
 from dashboards import parts
+from dashboards.selection import OPENING
 from dashboards.sources import Folders, name_folders
 from dashboards.views import alarms, fatigue, fleet, live, loads, planning, quality, structure
 from shm.errors import ShmError
@@ -46,4 +47,6 @@ def show_page(path: str, folders: Folders) -> None:
         except (ShmError, OSError) as error:
             parts.banner("critical", "This site cannot be read", str(error))
 
+    st.session_state[OPENING] = True
     refreshed()
+    st.session_state[OPENING] = False

@@ -15,6 +15,9 @@ from shm.pipeline.results import DetailResult, SiteResult
 from shm.reports.wording import by_need
 from shm.site.folder import Site, open_site
 
+OPENING = "opening"
+"""In the session: true while a page is drawn whole, and false in its refreshes."""
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -111,19 +114,22 @@ def _pick(
 ) -> str:
     """A change of page clears the address and the widgets, so the session keeps a copy."""
     state, widget = st.session_state, f"pick {parameter}"
-    linked = st.query_params.get(parameter)
-    chosen: str = linked or state.get(parameter, "")
+    linked, opening = st.query_params.get(parameter), state.get(OPENING, True)
+    # A refresh that was under way during a choice brings the old address, so it has no say.
+    chosen: str = (linked if opening else None) or state.get(parameter, "")
     if chosen not in options:
-        if linked and linked != state.get(parameter):
+        if opening and linked and linked != state.get(parameter):
             st.toast(f"The link names a {parameter} that is not here. Another is shown.")
         chosen = default or options[0]
-    # Set on every run: on a new page the browser would otherwise show the first option.
-    state[parameter] = state[widget] = chosen
+    state[parameter] = chosen
+    # A new page would show the first option. A refresh must not undo a choice on its way here.
+    if opening or state.get(widget) != chosen:
+        state[widget] = chosen
     if linked != chosen:
         st.query_params[parameter] = chosen
 
     def changed() -> None:
-        st.query_params[parameter] = state[widget]
+        st.query_params[parameter] = state[parameter] = state[widget]
 
     st.selectbox(label, options, format_func=show, key=widget, on_change=changed)
     return chosen

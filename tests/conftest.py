@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,12 @@ settings.load_profile("seeded")
 def _no_absolute_tolerance(monkeypatch):
     """Damage sums can lie below `approx`'s default of 1e-12, within which any would pass."""
     monkeypatch.setattr(type(pytest.approx(1.0)), "DEFAULT_ABSOLUTE_TOLERANCE", 1e-300)
+
+
+@pytest.fixture(autouse=True)
+def _keep_main(monkeypatch):
+    """Streamlit's `AppTest` leaves its script as `__main__`, which spawned processes then run."""
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
 @pytest.fixture(scope="session")

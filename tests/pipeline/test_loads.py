@@ -71,7 +71,7 @@ def test_extremes_diagnostics_and_parameters_are_exported(cli, simulated):
 def test_a_past_period_leaves_the_present_remembered(simulated, monkeypatch):
     now = site_result(simulated).summary()
     site_result(simulated, site_result(simulated).channels["SG1"].stop_hour - 30)
-    for slow in ("forecasts.load_model", "totals._sum", "thermal._levels"):
+    for slow in ("forecasts.load_model", "totals.groupby", "thermal._levels"):
         monkeypatch.setattr(f"shm.pipeline.{slow}", lambda *_: pytest.fail("computed again"))
     assert site_result(simulated).summary() == now
 
