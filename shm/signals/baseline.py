@@ -17,6 +17,7 @@ from shm.grid import MINUTE_NS, Run
 from shm.signals.statistics import medians
 
 REACH_MINUTES = 7
+_LINE_MINUTES = REACH_MINUTES - 1
 LOOK_AHEAD_NS = (REACH_MINUTES + 2) * MINUTE_NS
 """A sample's baseline depends on nothing further away than this."""
 
@@ -70,15 +71,15 @@ def _smooth(
     middles: NDArray[np.float64], cover: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     levels, slopes = np.full(len(middles), np.nan), np.zeros(len(middles))
-    work = np.empty((2 * REACH_MINUTES + 1) ** 2)
+    work = np.empty((2 * _LINE_MINUTES + 1) ** 2)
     for at in range(len(middles)):
         if cover[at] == 0:
             continue
         # An empty minute ends the window: the level may have moved while nothing was logged.
         low, high = at, at + 1
-        while low > max(at - REACH_MINUTES, 0) and cover[low - 1] > 0:
+        while low > max(at - _LINE_MINUTES, 0) and cover[low - 1] > 0:
             low -= 1
-        while high < min(at + REACH_MINUTES + 1, len(middles)) and cover[high] > 0:
+        while high < min(at + _LINE_MINUTES + 1, len(middles)) and cover[high] > 0:
             high += 1
         # A few seconds of a minute may be all lorry.
         enough = cover[low:high].max() / 2
@@ -93,19 +94,26 @@ def _smooth(
         for i in range(len(used)):
             work[i] = middles[used[i]] - slopes[at] * (used[i] - at)
         levels[at] = _middle(work[: len(used)])
-    return levels, slopes
+    # A steady wave that ends each minute half a period on would make the levels alternate.
+    even = levels.copy()
+    for at in range(1, len(levels) - 1):
+        mean = (levels[at - 1] + 2 * levels[at] + levels[at + 1]) / 4
+        even[at] = levels[at] if np.isnan(mean) else mean
+    return even, slopes
 
 
 @njit(cache=True, nogil=True)
 def _middle(values: NDArray[np.float64]) -> float:
-    """The median of a few values, by insertion sort: `np.median` takes seconds to compile."""
+    """The median of a few values; of five or more, the mean of the middle three or four."""
+    # Insertion sort, because `np.sort` takes seconds to compile.
     for i in range(1, len(values)):
         value = values[i]
         while i > 0 and values[i - 1] > value:
             values[i] = values[i - 1]
             i -= 1
         values[i] = value
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+    outer = (len(values) - 1) // 2 - (len(values) >= _LEAST_FOR_SLOPE)
+    return values[outer : len(values) - outer].sum() / (len(values) - 2 * outer)
 
 
 @njit(cache=True, nogil=True)

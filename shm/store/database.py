@@ -12,6 +12,17 @@ from shm.store.files import sync
 FORMAT_VERSION = 1
 
 
+class _Owner:
+    """Closes a connection when its database or thread is gone. By itself it would wait for a
+    garbage collection, and a service would gather open files."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.connection = connection
+
+    def __del__(self) -> None:
+        self.connection.close()
+
+
 class Database:
     """One SQLite file in WAL mode, with a connection for each thread."""
 
@@ -63,12 +74,15 @@ class Database:
             ) from error
 
     def _connection(self) -> sqlite3.Connection:
-        if not hasattr(self._local, "connection"):
-            connection = sqlite3.connect(self.path, timeout=60, isolation_level=None)
+        if not hasattr(self._local, "owner"):
+            connection = sqlite3.connect(
+                self.path, timeout=60, isolation_level=None, check_same_thread=False
+            )
+            owner = _Owner(connection)
             connection.execute(f"PRAGMA synchronous={'FULL' if self._durable else 'NORMAL'}")
             self._check_format(connection)
-            self._local.connection = connection
-        return self._local.connection
+            self._local.owner = owner
+        return self._local.owner.connection
 
     def _check_format(self, connection: sqlite3.Connection) -> None:
         (version,) = connection.execute("PRAGMA user_version").fetchone()

@@ -89,6 +89,10 @@ def damage_rate(scene: Scene, result: SiteResult) -> Findings:
                 f"{name} took {ratio:.1f} times the forecast damage in the last week; chance "
                 f"explains up to {limit:.1f} times. Look for heavier traffic or a lost stiffness."
             )
+            if ratio <= limit:
+                text = (
+                    f"{name} took {ratio:.1f} times the forecast damage in the last week, easing."
+                )
             yield name, Finding(level, text)
 
 
