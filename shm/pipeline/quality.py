@@ -11,6 +11,8 @@ from shm.site.folder import Site
 from shm.store.analysis import FOREVER
 
 NOISE_RISE = 2.0
+LEAST_NOISE = 0.2
+"""Under this many µε, noise is mostly the logger's rounding, and makes no cycles anyway."""
 OVERLOAD_FACTOR = 1.5
 _LISTED_EVENTS = 20
 
@@ -24,8 +26,7 @@ class Noise:
 
     @property
     def has_risen(self) -> bool:
-        # Under 0.2 µε it is mostly the logger's rounding, and makes no cycles anyway.
-        return self.recent > NOISE_RISE * max(self.early, 0.2)
+        return self.recent > NOISE_RISE * max(self.early, LEAST_NOISE)
 
 
 def noise_floor(site: Site, channel: str, until_hour: int = FOREVER) -> Noise | None:

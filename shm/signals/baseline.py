@@ -90,7 +90,13 @@ def _smooth(
                 for j in range(i):
                     work[pairs] = (middles[used[i]] - middles[used[j]]) / (used[i] - used[j])
                     pairs += 1
-            slopes[at] = _middle(work[:pairs])
+            slope = _middle(work[:pairs])
+            # A slope that the scatter of the medians could have made is shrunk towards none.
+            for i in range(1, len(used)):
+                rise = middles[used[i]] - middles[used[i - 1]]
+                work[i - 1] = abs(rise - slope * (used[i] - used[i - 1]))
+            scatter = _middle(work[: len(used) - 1])
+            slopes[at] = slope**3 / (slope**2 + scatter**2) if slope else 0.0
         for i in range(len(used)):
             work[i] = middles[used[i]] - slopes[at] * (used[i] - at)
         levels[at] = _middle(work[: len(used)])

@@ -168,17 +168,21 @@ def test_damage_above_the_forecast_alarms_and_usual_weeks_do_not(new_site, put):
     usual = np.where(starts.hour == 6, 5.0, 1.0) * np.where(starts.day_of_week < 5, 1, 0.3)
     usual *= np.random.default_rng(1).lognormal(0, 0.15, len(starts))
 
-    def levels(windows, factor=1):
+    def levels(windows, factor=1, noise=0.3):
         history = pd.Series(usual, starts).iloc[:windows].copy()
         history.iloc[-14:] *= factor
         projection = detail.fatigue.projection
         projection = replace(projection, model=replace(projection.model, history=history))
-        totals = replace(detail.totals, windows=detail.totals.windows.assign(measured_hours=1300))
+        table = pd.DataFrame({"measured_hours": 12.0, "noise_microstrain": 0.3}, history.index)
+        table.iloc[-14:, 1] = noise
+        others = detail.totals.windows.iloc[0].drop(table.columns)
+        totals = replace(detail.totals, windows=table.assign(**others))
         fatigue = replace(detail.fatigue, projection=projection)
         changed = replace(result, details=[replace(detail, fatigue=fatigue, totals=totals)])
         return [level for kind, _, level in check(site, START, changed) if kind == "damage_rate"]
 
     assert not any(levels(windows) for windows in range(98, 113, 2))
+    assert levels(112, 1.8, noise=2.3) == []
     assert [levels(112, factor) for factor in (1.8, 4, 1)] == [["warning"], ["critical"], []]
 
 

@@ -54,7 +54,8 @@ def test_a_short_record_gets_a_level_baseline(start_s):
 
 
 @pytest.mark.parametrize("period_s", [0.7, 1.6, 3, 8, 11])
-def test_a_steady_wave_keeps_its_range(period_s):
+def test_a_steady_wave_keeps_its_range_away_from_the_ends(period_s):
     wave = 100 * np.sin(2 * np.pi * np.arange(60_000) / 50 / period_s)
     run = Run(Fraction(50), 88_361_280_000, wave.astype(np.float32))
-    assert np.ptp(fit_baseline([run]).remove(run)) == pytest.approx(np.ptp(wave), rel=0.03)
+    inner = fit_baseline([run]).remove(run)[21_000:-21_000]
+    assert np.ptp(inner) == pytest.approx(np.ptp(wave), rel=0.005)

@@ -7,6 +7,7 @@ from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.forecasts import load_model
 from shm.pipeline.inspections import latest_crack, valid_inspections
+from shm.pipeline.quality import LEAST_NOISE, NOISE_RISE
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.pipeline.rules.scene import Finding, Findings, Scene
 from shm.pipeline.rules.upkeep import is_live
@@ -80,7 +81,10 @@ def damage_rate(scene: Scene, result: SiteResult) -> Findings:
         name, model = detail.name, detail.fatigue and detail.fatigue.projection.model
         if not model or not detail.totals or detail.totals.end.value <= news_ns:
             continue
-        if not (week := _last_week(scene.site, name, model.history, detail.totals.measured_hours)):
+        # Noise adds damage of its own, and that is the sensor alarm's incident.
+        noise = detail.totals.windows["noise_microstrain"].reindex(model.history.index)
+        load = model.history.mask(noise > NOISE_RISE * np.fmax(noise.median(), LEAST_NOISE))
+        if not (week := _last_week(scene.site, name, load, detail.totals.measured_hours)):
             yield name, None
             continue
         ratio, limit = week
