@@ -4,6 +4,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from ingest.options import IngestOptions
 from ingest.readers.contract import Column
@@ -90,7 +92,7 @@ def read_json(body: bytes, options: IngestOptions) -> LiveBatch:
     if body.count(b"[") + body.count(b"{") + body.count(b'":') > 16 * MAX_CHANNELS:
         raise TooLargeError(f"{MAX_CHANNELS:,} channels, each with one flat list")
     try:
-        head = json.loads(body, object_pairs_hook=_without_twins)
+        head = _parse(body)
     except (ValueError, RecursionError) as error:
         raise ShmError(f"The batch is neither Arrow IPC nor sound JSON: {error}.") from None
     channels = head.get("channels") if isinstance(head, dict) else None
@@ -105,6 +107,21 @@ def read_json(body: bytes, options: IngestOptions) -> LiveBatch:
         series.append(_numbers(name, entry.get("values")))
     stamps_ns = None if head.get("time") is None else _times(head, "time", head["time"], options)
     return build(head, columns, series, stamps_ns, options)
+
+
+def _parse(body: bytes) -> Any:
+    """The fast parser passes over a key given twice, but then its colon is missing."""
+    with suppress(ValueError):
+        if _colons(head := from_json(body)) == body.count(b":") and b"\\u" not in body:
+            return head
+    return json.loads(body, object_pairs_hook=_without_twins)
+
+
+def _colons(value: object) -> int:
+    """Those of tables and their texts. Lists are not looked into, so none is counted too often."""
+    if isinstance(value, dict):
+        return sum(1 + key.count(":") + _colons(item) for key, item in value.items())
+    return value.count(":") if isinstance(value, str) else 0
 
 
 def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

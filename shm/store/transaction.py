@@ -56,7 +56,7 @@ def checked_run(rate: Fraction, first: int, values: ArrayLike) -> Run:
         samples = np.where(np.isinf(samples), np.float32("nan"), samples)
     if not 0 < float(rate) <= MAX_RATE_HZ:
         raise ShmError(f"A rate of {float(rate):g} Hz is not within 0 to {MAX_RATE_HZ} Hz.")
-    run = Run(Fraction(rate), int(first), samples)
+    run = Run(rate, int(first), samples)
     if run.first < 0 or run.end_ns > _YEAR_2200_NS:
         raise ShmError("Samples must lie between 1970 and 2200. Check the logger's clock.")
     return run
