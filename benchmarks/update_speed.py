@@ -72,9 +72,8 @@ def measure(site: Path) -> None:
             f"{costs['script'].cpu_s / cost.cpu_s:5.2f} times the script"
         )
     one, two = list(costs.values())[-2:]
-    print(
-        f"Two threads: {one.wall_s / two.wall_s:.2f} times one. Traffic Σ n·r⁵ is within {apart:.2%}."
-    )
+    print(f"Two threads: {one.wall_s / two.wall_s:.2f} times one")
+    print(f"Traffic Σ n·r⁵ is within {apart:.2%} of the script's")
 
 
 def main() -> None:
