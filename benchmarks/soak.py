@@ -164,7 +164,8 @@ def _check_reports(site: Site, log: str, mailbox: Mailbox, due: list[str]) -> It
     names = Counter(f"report-{period}.{end}" for period in due for end in ("pdf", "html"))
     files = Counter(path.name for path in (site.path / "reports").glob("*"))
     once = all(log.count(f"{name}.") <= 1 for name in names)
-    yield files == names and once, f"{len(due)} reports due, {files.total()} files"
+    odd = sorted(files.keys() ^ names.keys())
+    yield not odd and once, f"{len(due)} reports due; files missing or extra: {odd or 'none'}"
     # A kill just after a delivery repeats the message under its id, as documented.
     mails = {mail["Message-ID"]: mail for mail in mailbox.messages}.values()
     attached = Counter(filter(None, (part.get_filename() for m in mails for part in m.walk())))

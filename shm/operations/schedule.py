@@ -104,6 +104,8 @@ def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list
     document = build_document(subject)
     paths = [site.path / "reports" / f"report-{period.name}.{end}" for end in ("pdf", "html")]
     for path, render in zip(paths, (as_pdf, as_html), strict=True):
+        for left_by_a_kill in path.parent.glob(f".{path.name}.*.partial"):
+            left_by_a_kill.unlink(missing_ok=True)
         write_whole(path, render(document))
     headline = f"{site_label(site)}: fatigue report for {period.title}"
     words = headline, f"{verdict(subject.result).text}\n\nThe report is attached."

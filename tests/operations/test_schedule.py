@@ -151,3 +151,14 @@ def test_the_worker_follows_its_clock_data_and_settings(new_site, put, hook, per
     (site.path / "site.toml").write_text(toml + "disk_free_gb = 1e9\n")
     assert events_after(seconds=0) == [("analysis", "cleared"), ("disk", "opened")]
     assert len(past_alarms(site)) == 2
+
+
+def test_half_a_report_left_by_a_kill_is_cleared(new_site, put, periods):
+    site = new_site(CURVE)
+    for day in ("2026-02-10", "2026-03-02"):
+        put(site, day, WAVE)
+    update_site(site)
+    (site.path / "reports").mkdir()
+    (left := site.path / "reports/.report-2026-02.pdf.99.partial").write_text("%PDF")
+    assert periods(site, "2026-03-03") == ["2026-02"]
+    assert not left.exists()
