@@ -4,19 +4,30 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from shm.pipeline.results import SiteResult
-from shm.pipeline.rules import gauges, structure, upkeep
-from shm.pipeline.rules.overloads import new_overloads
-from shm.pipeline.rules.scene import DAY_NS, Finding, Scene
+from shm.pipeline.rules import damage_rate, drift, gaps, overloads, sensor, structure, upkeep
+from shm.pipeline.rules.scene import RECENT_NS, Bygone, Finding, Scene
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore
 from shm.store.raw import take_turn
 
+_ON_SITE = {"disk": upkeep.disk, "crack": structure.crack, "silent": upkeep.silent}
 _ON_RESULTS = {
     "reliability": structure.reliability,
-    "damage_rate": structure.damage_rate,
-    "sensor": gauges.sensor,
-    "drift": gauges.drift,
+    "damage_rate": damage_rate.damage_rate,
+    "sensor": sensor.sensor,
+    "drift": drift.drift,
 }
+# These run last, and leave out what the rules above have told.
+_ON_THE_PAST = {
+    "overload": overloads.new_overloads,
+    "damage_rate": damage_rate.past_surges,
+    "sensor": sensor.past_faults,
+    "silent": gaps.past_gaps,
+}
+_OF_HISTORY = (
+    "These data are from before monitoring began. More of the kind from that time raise no alarm "
+    "while this one is open."
+)
 
 
 def evaluate_alarms(
@@ -28,30 +39,32 @@ def evaluate_alarms(
     ingest is `starting`, and has yet to fetch what waits for it.
     """
     store, off = AlarmStore(site.store.path), site.config.alarms.off
+    idle = {*off, "silent"} if starting else {*off}
     with take_turn(site.store.path / "alarms.lock", "another check of the alarms"):
-        recent_ns = store.get("recent from", int(now.timestamp() * 1e9) - 7 * DAY_NS)
+        recent_ns = store.get("recent from", int(now.timestamp() * 1e9) - RECENT_NS)
         store.set("recent from", recent_ns)
-        scene = Scene(site, store, now, {(a.kind, a.subject): a for a in store.open()}, recent_ns)
-        found: dict[str, dict[str, Finding | None]] = {kind: {} for kind in off}
-        rules = {"disk": upkeep.disk, "crack": structure.crack}
-        rules |= {} if starting else {"silent": upkeep.silent}
-        found |= {kind: dict(rule(scene)) for kind, rule in rules.items() if kind not in off}
-        overloads = []
+        lasting = {(a.kind, a.subject): a for a in store.open() if not store.is_bygone(a)}
+        scene = Scene(site, store, now, lasting, recent_ns)
+        found = {kind: dict(rule(scene)) for kind, rule in _ON_SITE.items() if kind not in idle}
+        past = {}
         if result and result.channels:
             if store.get("news from") is None:
                 # What an old campaign held when it was first looked at is history, not news.
                 end_ns = max(totals.end.value for totals in result.channels.values())
                 store.set("news from", min(end_ns, recent_ns))
-            found |= {
-                k: dict(rule(scene, result)) for k, rule in _ON_RESULTS.items() if k not in off
-            }
-            overloads = [] if "overload" in off else list(new_overloads(scene, result))
+            found |= {k: dict(r(scene, result)) for k, r in _ON_RESULTS.items() if k not in idle}
+            past = {k: rule(scene, result) for k, rule in _ON_THE_PAST.items() if k not in idle}
         with store.db.writing():
+            for alarm in store.open():
+                if alarm.kind in off:
+                    store.clear(alarm, now)
             for kind, findings in found.items():
                 _record(store, kind, findings, now)
-            for channel, finding, times_ns in overloads:
-                store.add("overload", channel, finding.level, finding.message, now)
-                store.add_overload_times(times_ns)
+            for kind, bygones in past.items():
+                for bygone in bygones:
+                    _record_bygone(scene, kind, bygone)
+            for key, value in scene.kept.items():
+                store.set(key, value)
         return store.open()
 
 
@@ -92,7 +105,7 @@ def _note_failures(
 def _record(
     store: AlarmStore, kind: str, findings: dict[str, Finding | None], now: datetime
 ) -> None:
-    alarms = [alarm for alarm in store.open() if alarm.kind == kind]
+    alarms = [alarm for alarm in store.open() if alarm.kind == kind and not store.is_bygone(alarm)]
     for alarm in alarms:
         if alarm.subject not in findings:
             store.clear(alarm, now)
@@ -102,3 +115,18 @@ def _record(
     for subject, finding in findings.items():
         if finding and subject not in known:
             store.add(kind, subject, finding.level, finding.message, now)
+
+
+def _record_bygone(scene: Scene, kind: str, bygone: Bygone) -> None:
+    """Years of old files take many updates, so their incidents share an alarm for each kind."""
+    store, level, text = scene.store, bygone.finding.level, bygone.finding.message
+    store.add_overload_times(bygone.peaks_ns)
+    if bygone.end_ns > scene.recent_ns:
+        store.add_bygone(kind, bygone.subject, level, text, scene.now)
+        return
+    key, text = f"history {kind}", f"{text} {_OF_HISTORY}"
+    shared = store.find(store.get(key, 0))
+    if not shared or shared.cleared:
+        store.set(key, store.add_bygone(kind, bygone.subject, level, text, scene.now))
+    elif level == "critical" != shared.level:
+        store.revise(shared, level, text, scene.now)

@@ -41,7 +41,7 @@ def alarms_between(site: Site, start: datetime, end: datetime) -> list[Alarm]:
 def acknowledge(
     site: Site, alarm_id: int, who: str, note: str = "", now: datetime | None = None
 ) -> Alarm:
-    """Log that someone has seen an alarm. That closes an overload; others wait for their cause."""
+    """Log that someone has seen an alarm. That closes it if its incident was over when found."""
     who, note = (text.encode(errors="replace").decode().strip() for text in (who, note))
     if not who:
         raise ShmError("An acknowledgement needs a name. Say who has seen the alarm.")
@@ -54,6 +54,6 @@ def acknowledge(
         if (alarm := store.find(alarm_id)) is None:
             raise ShmError(f"{site.name} has no alarm {alarm_id}. `shm alarms` lists them.")
         store.acknowledge(alarm, who, note, now)
-        if alarm.kind == "overload" and alarm.cleared is None:
+        if store.is_bygone(alarm) and alarm.cleared is None:
             store.clear(alarm, now, who)
         return store.find(alarm_id) or alarm

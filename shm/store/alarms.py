@@ -106,11 +106,23 @@ class AlarmStore:
     def entries_after(self, entry: int) -> list[Entry]:
         return self._entries("id > ?", entry)
 
-    def add(self, kind: str, subject: str, level: Level, message: str, now: datetime) -> None:
+    def add(self, kind: str, subject: str, level: Level, message: str, now: datetime) -> int:
         with self.db.writing() as db:
             row = kind, subject, level, message, now.timestamp()
             made = db.execute("INSERT INTO alarms VALUES (NULL, ?, ?, ?, ?, ?, NULL, NULL)", row)
             self._log(made.lastrowid, now, "opened", level, "", message)
+            return made.lastrowid or 0
+
+    def add_bygone(self, kind: str, subject: str, level: Level, message: str, now: datetime) -> int:
+        """For an incident that is over already."""
+        with self.db.writing():
+            number = self.add(kind, subject, level, message, now)
+            self.set(f"bygone {number}", True)
+            return number
+
+    def is_bygone(self, alarm: Alarm) -> bool:
+        """Then no cause can go away, and only an acknowledgement closes it."""
+        return alarm.kind == "overload" or self.get(f"bygone {alarm.id}", False)
 
     def revise(self, alarm: Alarm, level: Level, message: str, now: datetime) -> None:
         with self.db.writing() as db:

@@ -1,6 +1,9 @@
+import re
 import shutil
+import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -115,6 +118,90 @@ def test_a_stuck_gauge_alarms_and_a_stray_spike_does_not(new_site, put):
     assert check(site, START + 2 * DAY + HOUR) == []
 
 
+def stuck():
+    """Ten good minutes, and five without a change."""
+    return np.r_[traffic(), np.full(3000, 1.0)]
+
+
+def test_a_fault_inside_a_backlog_is_told_once(new_site, put):
+    put(site := new_site(""), START, traffic())
+    assert check(site, START + HOUR) == []
+    for day, values in ((2, stuck()), (5, traffic()), (10, traffic())):
+        put(site, START + day * DAY, values)
+    now = START + 11 * DAY
+    assert check(site, now) == check(new_site(""), now) == [("sensor", "SG", "warning")]
+    assert "from about 2026-03-04 00:00" in (message := open_alarms(site)[0].message)
+    assert "33% of the samples are masked (stuck)" in message
+    # A fault of the present is another incident, and its end closes only its own alarm.
+    put(site, START + 12 * DAY, stuck())
+    assert len(check(site, START + 13 * DAY)) == 2
+    put(site, START + 14 * DAY, traffic())
+    assert len(check(site, now := START + 15 * DAY)) == 1
+    assert events(acknowledge(site, 1, "duty engineer")) == ["opened", "acknowledged", "cleared"]
+    # Late files: more of each known fault, and then a new one.
+    for day in (2, 12):
+        put(site, START + day * DAY + HOUR, stuck())
+    assert check(site, now) == check(site, now, update_site(site, full=True).result) == []
+    put(site, START + 7 * DAY, stuck())
+    assert check(site, now) == [("sensor", "SG", "warning")]
+    assert open_alarms(site)[0].id == 3
+
+
+def test_a_kill_before_the_commit_loses_no_past_fault(new_site, put, monkeypatch):
+    put(site := new_site(""), START, stuck())
+    put(site, START + 3 * DAY, traffic())
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("shm.store.alarms.AlarmStore.add", lambda *_: sys.exit())
+        check(site, START + 4 * DAY)
+    assert check(site, START + 4 * DAY) == [("sensor", "SG", "warning")]
+
+
+def test_noise_inside_a_backlog_is_told(new_site, put):
+    site, noise = new_site(""), np.random.default_rng(0).normal(0, 0.3, (5, 86_400))
+    noise[2] *= 5
+    put(site, START, noise.ravel(), rate=1)
+    assert check(site, START + 5 * DAY) == [("sensor", "SG", "warning")]
+    assert "noise has risen from 0.3 to 1.5" in open_alarms(site)[0].message
+
+
+def test_many_faults_in_one_backlog_share_an_alarm(new_site, put):
+    site = new_site("")
+    assert check(site, START, None) == []
+    for day in range(0, 24, 2):
+        put(site, START + day * DAY, traffic() if day % 4 else stuck())
+    assert check(site, START + 30 * DAY) == [("sensor", "SG", "warning")]
+    assert open_alarms(site)[0].message.startswith("6 sensor faults")
+
+
+def test_old_files_that_come_one_by_one_raise_one_alarm_of_each_kind(new_site, put):
+    site = new_site(LIMIT)
+    for day, values in enumerate([traffic(), *[stuck(), traffic(peak=220)] * 2, traffic(peak=400)]):
+        put(site, START + 3 * day * DAY, values)
+        found = check(site, START + 900 * DAY)
+    assert found == [("overload", "SG", "critical"), ("sensor", "SG", "warning")]
+    assert [events(alarm) for alarm in open_alarms(site)] == [["opened", "escalated"], ["opened"]]
+    assert not past_alarms(site)
+
+
+def test_a_gap_inside_a_backlog_is_told_unless_it_fills_or_was_a_silence(new_site, put):
+    site = new_site("[alarms]\nsilent_minutes = 2880")
+
+    def after(days, now):
+        for day, channel in product(days, ("SG", "SG2")):
+            put(site, START + day * DAY, traffic(2), channel=channel)
+        return check(site, START + now * DAY)
+
+    assert after([0], 0.01) == after([1, 5, 9], 9.1) == after([3], 9.2) == after([10], 11) == []
+    assert after([11], 11.3) == [("silent", "", "warning")]
+    assert (
+        "SG, SG2 are missing between 2026-03-07 01:00 UTC and 2026-03-11 00:00 UTC"
+        in open_alarms(site)[0].message
+    )
+    acknowledge(site, 1, "duty engineer")
+    assert after([], 15) == [("silent", "", "warning")]
+    assert after([12, 16, 17], 17.1) == after([18, 19], 19.5) == []
+
+
 def test_low_disk_has_hysteresis(new_site, monkeypatch):
     site, levels = new_site("[alarms]\ndisk_free_gb = 8"), []
     for free_gb in (9, 7.9, 9, 7.9, 1.9, 2.3, 2.6, 9.9, 10.1, 9):
@@ -164,7 +251,7 @@ def test_damage_above_the_forecast_alarms_and_usual_weeks_do_not(new_site, put):
     put(site := new_site(CURVE), START, traffic())
     result = update_site(site).result
     (detail,) = result.details
-    starts = pd.date_range("2026-01-05T06:00Z", periods=8 * 14, freq="12h")
+    starts = pd.date_range("2026-01-05T06:00Z", periods=13 * 14, freq="12h")
     usual = np.where(starts.hour == 6, 5.0, 1.0) * np.where(starts.day_of_week < 5, 1, 0.3)
     usual *= np.random.default_rng(1).lognormal(0, 0.15, len(starts))
 
@@ -176,7 +263,7 @@ def test_damage_above_the_forecast_alarms_and_usual_weeks_do_not(new_site, put):
         table = pd.DataFrame({"measured_hours": 12.0, "noise_microstrain": 0.3}, history.index)
         table.iloc[-14:, 1] = noise
         others = detail.totals.windows.iloc[0].drop(table.columns)
-        totals = replace(detail.totals, windows=table.assign(**others))
+        totals = replace(detail.totals, windows=table.assign(**others), end=starts[windows])
         fatigue = replace(detail.fatigue, projection=projection)
         changed = replace(result, details=[replace(detail, fatigue=fatigue, totals=totals)])
         return [level for kind, _, level in check(site, START, changed) if kind == "damage_rate"]
@@ -184,6 +271,13 @@ def test_damage_above_the_forecast_alarms_and_usual_weeks_do_not(new_site, put):
     assert not any(levels(windows) for windows in range(98, 113, 2))
     assert levels(112, 1.8, noise=2.3) == []
     assert [levels(112, factor) for factor in (1.8, 4, 1)] == [["warning"], ["critical"], []]
+    # A surge of a week, which a backlog of nearly four weeks holds between usual ones.
+    usual[132:146] *= 1.8
+    assert levels(164) == levels(164) == ["warning"]
+    (alarm,) = (alarm for alarm in open_alarms(site) if alarm.kind == "damage_rate")
+    assert re.search(r"took 1.[6-9] times .* week from 2026-03-1[0-3]", alarm.message)
+    acknowledge(site, alarm.id, "duty engineer")
+    assert levels(178) == []
 
 
 def test_drift_outlasts_a_fit_that_misses_it(new_site, put):

@@ -1,22 +1,20 @@
 """Overloads that have not had their alarm. Each is an event, so it cannot clear by itself."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from shm.errors import name_some
 from shm.grid import HOUR_NS, MINUTE_NS
 from shm.pipeline.quality import overload_level
 from shm.pipeline.results import SiteResult
-from shm.pipeline.rules.gauges import watched
-from shm.pipeline.rules.scene import Finding, Scene
+from shm.pipeline.rules.scene import Bygone, Finding, Scene, without_flood
 from shm.pipeline.totals import Totals
 
 _SAME_LOAD_NS = 5 * MINUTE_NS
 # Screening needs the next minute to tell a load from a re-zeroing.
 _SETTLED_NS = 90 * 10**9
 _CRITICAL = 4 / 3
-_MOST_APART = 5
 
 
 @dataclass(frozen=True, order=True)
@@ -31,8 +29,8 @@ class _Peak:
         return self.range_microstrain / self.limit_microstrain
 
 
-def new_overloads(scene: Scene, result: SiteResult) -> Iterator[tuple[str, Finding, list[int]]]:
-    """The channel, finding and peak times of each. A load that many gauges saw is one."""
+def new_overloads(scene: Scene, result: SiteResult) -> Sequence[Bygone]:
+    """A load that many gauges saw is one."""
     known = scene.store.overload_times()
 
     def is_new(peak: _Peak) -> bool:
@@ -40,32 +38,31 @@ def new_overloads(scene: Scene, result: SiteResult) -> Iterator[tuple[str, Findi
         return at == len(known) or known[at] > peak.time_ns + _SAME_LOAD_NS
 
     loads: list[list[_Peak]] = []
-    found = (p for name, totals in watched(scene, result) for p in _peaks(scene, name, totals))
+    found = (p for name, totals in scene.watched(result) for p in _peaks(scene, name, totals))
     for peak in sorted(filter(is_new, found)):
         if loads and peak.time_ns - loads[-1][0].time_ns <= _SAME_LOAD_NS:
             loads[-1].append(peak)
         else:
             loads.append([peak])
-    # A backlog, or a limit set too low, must not send a flood of messages.
-    for group in [loads] if len(loads) > _MOST_APART else [[load] for load in loads]:
-        peaks = [peak for load in group for peak in load]
-        worst = max(peaks, key=lambda peak: peak.excess)
-        lead = "An overload"
-        if len(group) > 1:
-            lead = f"{len(group):,} overloads since {scene.local(peaks[0].time_ns)}. The largest"
-        others = sorted({peak.channel for peak in peaks} - {worst.channel})
-        text = (
-            f"{lead} gave {worst.range_microstrain:,.0f} µε on {worst.channel} at "
-            f"{scene.local(worst.time_ns)}, against a limit of {worst.limit_microstrain:,.0f} µε."
-            + (f" It also showed on {name_some(others, 5)}." if others else "")
-            + " Check the structure, then acknowledge this alarm."
-        )
-        finding = Finding("critical" if worst.excess >= _CRITICAL else "warning", text)
-        yield worst.channel, finding, [peak.time_ns for peak in peaks]
+    return without_flood([_overload(scene, load) for load in loads], "overloads")
+
+
+def _overload(scene: Scene, peaks: Sequence[_Peak]) -> Bygone:
+    worst = max(peaks, key=lambda peak: peak.excess)
+    others = sorted({peak.channel for peak in peaks} - {worst.channel})
+    text = (
+        f"An overload gave {worst.range_microstrain:,.0f} µε on {worst.channel} at "
+        f"{scene.local(worst.time_ns)}, against a limit of {worst.limit_microstrain:,.0f} µε."
+        + (f" It also showed on {name_some(others, 5)}." if others else "")
+        + " Check the structure, then acknowledge this alarm."
+    )
+    finding = Finding("critical" if worst.excess >= _CRITICAL else "warning", text)
+    times_ns = [peak.time_ns for peak in peaks]
+    return Bygone(worst.channel, finding, worst.excess, times_ns[-1], times_ns)
 
 
 def _peaks(scene: Scene, name: str, totals: Totals) -> Iterator[_Peak]:
-    site, news_ns = scene.site, scene.store.get("news from")
+    site, news_ns = scene.site, scene.news_ns
     # A limit learnt from a quiet weekend would make an overload of Monday's first lorry.
     if totals.provisional and not site.config.channel(name).overload_microstrain:
         return

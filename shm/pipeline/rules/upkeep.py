@@ -3,7 +3,8 @@
 import shutil
 
 from shm.grid import HOUR_NS, MINUTE_NS
-from shm.pipeline.rules.scene import DAY_NS, Finding, Findings, Scene
+from shm.pipeline.rules.ledger import Ledger
+from shm.pipeline.rules.scene import DAY_NS, RECENT_NS, Finding, Findings, Scene
 from shm.store.catalogue import Channel
 
 _DISK_GB = 5.0
@@ -21,6 +22,11 @@ def is_live(scene: Scene) -> bool:
     )
 
 
+def silence_limit_ns(scene: Scene, channel: Channel) -> int:
+    usual = scene.site.config.alarms.silent_minutes * MINUTE_NS
+    return int(max(usual, 3e9 / channel.rates[0]))
+
+
 def silent(scene: Scene) -> Findings:
     """One alarm if the whole logger is silent, and else one for each channel that lags the rest."""
     settings, store = scene.site.config.alarms, scene.store
@@ -31,7 +37,7 @@ def silent(scene: Scene) -> Findings:
         if name not in settings.ignore_channels and (end := _end_ns(scene, channel))
     }
     usual = int(settings.silent_minutes * MINUTE_NS)
-    limits = {name: max(usual, int(3e9 / channels[name].rates[0])) for name in ends}
+    limits = {name: silence_limit_ns(scene, channels[name]) for name in ends}
     newest = max(ends.values(), default=0)
     _note_streaming(scene, newest, usual)
     if not is_live(scene):
@@ -41,13 +47,15 @@ def silent(scene: Scene) -> Findings:
         found = scene.level("silent", subject, age_ns, (limit_ns, max(DAY_NS, 3 * limit_ns)), 0.5)
         if not found:
             return None
+        since_ns = ends[subject] if subject else scene.now_ns - age_ns
+        Ledger(scene, "silent", subject).tell((since_ns // HOUR_NS, scene.now_ns // HOUR_NS + 1))
         if subject:
             text = f"{subject} has sent nothing since {scene.local(ends[subject])}, unlike other "
             return Finding(found, f"{text}channels. Check the sensor and its cable.")
         since = f"since {scene.local(newest)}" if newest else "yet"
         return Finding(found, f"No data have come {since}. Check the logger and its link.")
 
-    age_ns = scene.now_ns - (newest or scene.recent_ns + 7 * DAY_NS)
+    age_ns = scene.now_ns - (newest or scene.recent_ns + RECENT_NS)
     if whole := level("", age_ns, min(limits.values(), default=usual)):
         yield "", whole
     elif ("silent", "") in scene.open:
