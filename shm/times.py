@@ -27,6 +27,10 @@ def parse_time_ns(value: object, zone: tzinfo | None = None) -> int:
     """Nanoseconds after 1970 UTC. A time without a zone is in `zone`, or else in UTC."""
     import pandas as pd
 
+    written = value
+    # pandas would take UTC+1 as POSIX does: for an hour west of Greenwich.
+    if isinstance(value, str) and (named := re.search(r"(UTC|GMT) ?[+-][\d:]+\s*$", value, re.I)):
+        value, zone = value[: named.start()], parse_zone(named[0])
     try:
         if isinstance(value, int | float) or (
             isinstance(value, str) and not re.match(r"\s*\d{4}", value)
@@ -36,9 +40,11 @@ def parse_time_ns(value: object, zone: tzinfo | None = None) -> int:
         if time is pd.NaT:
             raise ValueError("no time")
         if time.tzinfo is None:
-            time = time.tz_localize(zone or "UTC")
+            time = time.tz_localize(zone or "UTC", ambiguous="NaT", nonexistent="NaT")
+        if time is pd.NaT:
+            raise ValueError(f"the clocks of {zone} skip or repeat it, so it needs its offset")
         return int(time.as_unit("ns").value)
     except (ValueError, TypeError, OverflowError) as error:
         raise ShmError(
-            f"Cannot read the time '{value}' ({error}). Write it like 2026-03-01T14:30+01:00."
+            f"Cannot read the time '{written}' ({error}). Write it like 2026-03-01T14:30+01:00."
         ) from None
