@@ -105,7 +105,7 @@ class _Inspector:
             raise ShmError(no_such_channel(absent[0], channel_names(source, reader, self._options)))
         for table, tallies, dated in self._tables.values():
             self._timing(table, table.flush)
-            self.notes += table.placer.drift_notes()
+            self.notes += table.placer.notes()
             if dated and table.placer.earliest_ns is not None:
                 for tally in tallies:
                     tally.starts_ns.append(table.placer.earliest_ns)

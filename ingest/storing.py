@@ -224,7 +224,7 @@ class _Job:
         for table, units in entries:
             table.flush()
             self.absorbed += (table.placer.dropped + table.placer.doubled) * len(units)
-            self.notes += table.placer.drift_notes()
+            self.notes += table.placer.notes()
         given_hz = self._options.rate_hz
         if (
             given_hz

@@ -69,6 +69,7 @@ class Placer:
         self._stated_hz, self._known_hz = stated_hz, list(known_hz)
         self._last_ns: int | None = None
         self._end: tuple[Fraction, int] | None = None
+        self._uneven_hz: Fraction | None = None
         self.earliest_ns: int | None = None
         """The earliest stamp so far, in UTC."""
         self.dropped = 0
@@ -96,6 +97,8 @@ class Placer:
         segments: list[Segment] = []
         for at, (_, piece) in enumerate(pieces):
             for run in runs[at]:
+                if run.uneven:
+                    self._uneven_hz = self._uneven_hz or run.rate_hz
                 if segments and run.slack:
                     run = _clear_of_other_rate(run, segments[-1])
                 if run.slack:
@@ -117,14 +120,22 @@ class Placer:
         self._end = (segment.rate_hz, segment.stop)
         return [segment]
 
-    def drift_notes(self) -> list[str]:
+    def notes(self) -> list[str]:
+        """What the user should know of how the rows so far were placed."""
         cases = (self.dropped, "fast", "left out"), (self.doubled, "slow", "used twice")
-        return [
+        notes = [
             f"the logger samples a little {pace} for its stamps. To keep time, {count:,} of its "
             f"rows were {remedy}, each where the signal was quiet."
             for count, pace, remedy in cases
             if count
         ]
+        if self._uneven_hz:
+            notes.append(
+                f"its stamps are uneven, and show no sure rate. Its rows were laid at a steady "
+                f"{float(self._uneven_hz):g} Hz, with gaps at long pauses, so their times and the "
+                "monitored time are approximate. Log at a fixed rate if you can."
+            )
+        return notes
 
     def _continued(self, run: Run, first_ns: int) -> Run:
         """Joins a batch to the one before, unless the stamps jump between them."""

@@ -29,6 +29,7 @@ _ROUND_UP = 0.5573
 _STEPS_FOR_A_RATE = 12
 _ANCHORS_AROUND_A_JUMP = 32
 _ANCHORS_FOR_A_PHASE = 2048
+_STEPS_TO_SHOW_JITTER = 64
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Run:
     cells: Integers
     slack: int
     """By how many samples the stamps may be off; 0 if they are exact and on the grid."""
+    uneven: bool = False
+    """Whether the stamps leave it in doubt that the rows were sampled at any steady rate."""
 
 
 def grid_index(time_ns: int, rate_hz: Fraction) -> int:
@@ -177,6 +180,7 @@ def _runs(times: Integers, rows: Integers, coarse: bool, rate_hz: Fraction) -> I
         next_tick = (times[jumps + 1] - times[jumps]) * per_ns < 1.5 * tick
         excess[jumps] = 0
         jumps = jumps[~(opens_run & next_tick)]
+    uneven = not coarse and _is_uneven(excess, jumps, tick)
     excess[jumps] = 0
     scatter = float(excess.std()) if len(excess) else 0.0
     for first, stop in pairwise([0, *(jumps + 1).tolist(), len(times)]):
@@ -195,7 +199,24 @@ def _runs(times: Integers, rows: Integers, coarse: bool, rate_hz: Fraction) -> I
             )
         exact = not coarse and np.abs(phase - round(phase[0])).max() < 2e-3
         slack = 0 if exact else 4 + math.ceil(3 * scatter + (tick if coarse else 0))
-        yield Run(rate_hz, knots + rows[anchor], knots + offsets + whole, slack)
+        yield Run(rate_hz, knots + rows[anchor], knots + offsets + whole, slack, uneven)
+
+
+def _is_uneven(excess: Floats, jumps: Integers, tick: float) -> bool:
+    """Whether many steps are no whole number of samples, and jitter is not shown to be the cause.
+
+    Under jitter the phase changes as much over 16 steps as over one. Where each reading merely
+    follows the last after some pause, it changes four times as much.
+    """
+    some = excess[:: max(len(excess) // 4096, 1)]
+    misses = np.abs(some - np.rint(some).clip(0)) > max(0.25, 1.05 * tick)
+    if 3 * np.count_nonzero(misses) <= len(some):
+        return False
+    if len(excess) < _STEPS_TO_SHOW_JITTER * (len(jumps) + 1):
+        return True
+    steps = np.delete(excess, jumps)
+    phase = np.cumsum(steps)
+    return bool((phase[16:] - phase[:-16]).std() > 2 * steps.std())
 
 
 def _follow_phase(

@@ -297,3 +297,27 @@ def test_a_file_squeezed_between_two_others_is_a_repeat_the_second_time():
     for _ in range(2):
         assert grid.add(times[1000:2000], values[:, 1000:2000]).dropped == 1
     assert grid.conflicts == 0
+
+
+@pytest.mark.parametrize(("count", "shortest_s"), [(9, 0.1), (30, 0.1), (1000, 0.4)])
+def test_readings_after_random_pauses_get_a_note(count, shortest_s):
+    pauses_s = np.random.default_rng(0).uniform(shortest_s, 2 - shortest_s, count)
+    placer = Placer(["a"])
+    placer.place(T0 * 10**9 + (np.cumsum(pauses_s) * 1e6).astype(np.int64) * 1000, signal(count))
+    assert "stamps are uneven" in placer.notes()[-1]
+
+
+@pytest.mark.parametrize(
+    ("count", "rate", "clock"),
+    [
+        (9, 1, {"jitter": 0.1}),
+        (30, 600, {"tick_ns": 10**6}),
+        (5000, 100, {"jitter": 0.45}),
+        (5000, 100, {"jitter": 3}),
+        (5000, 100, {"tick_ns": 10**9}),
+    ],
+)
+def test_a_steady_logger_is_not_called_uneven(count, rate, clock):
+    placer = Placer(["a"])
+    placer.place(stamps(count, rate, **clock), signal(count))
+    assert placer.notes() == []
