@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from ingest.readers.contract import Column, ReadOptions, Rows
 from shm.errors import ShmError
 from shm.times import parse_time_ns, parse_zone
-from shm.units import Unit, parse_unit
+from shm.units import Unit, check_unit, parse_unit, split_rule
 
 if TYPE_CHECKING:
     from shm.site.config import SiteConfig
@@ -31,10 +31,7 @@ class IngestOptions:
 
     def __post_init__(self) -> None:
         for rule in (*self.units, *self.saved_units):
-            if parse_unit(unit := rule.rpartition("=")[2]) is None:
-                raise ShmError(
-                    f"Unknown unit '{unit}'. Give one such as microstrain, strain, mm/m or degC."
-                )
+            check_unit(split_rule(rule)[1])
         if self.rate_hz is not None and not 1e-7 < self.rate_hz < 1e9:
             raise ShmError(f"--rate {self.rate_hz:g} is not a rate. Give samples per second.")
         self.start_ns()
@@ -68,7 +65,7 @@ class IngestOptions:
             return False
         if rows.stamps_ns is not None and rows.clock != "relative":
             return rows.clock == "wall"
-        return bool(self.start and not re.search(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d)", self.start))
+        return bool(self.start and not re.search(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d)", self.start))
 
     def zone_note(self) -> str:
         zone = f"{self.site_timezone}, the site's zone" if self.site_timezone else "UTC"
@@ -105,7 +102,7 @@ class IngestOptions:
 
 def _named(rules: tuple[str, ...], channel: str) -> str | None:
     """The unit of the rule with the channel's very name, or else of the first pattern to match."""
-    pairs = [rule.rpartition("=")[::2] for rule in rules if "=" in rule]
+    pairs = [split_rule(rule) for rule in rules if "=" in rule]
     exact = [unit for pattern, unit in pairs if pattern == channel]
     matching = [unit for pattern, unit in pairs if fnmatchcase(channel, pattern)]
     return next(iter(exact + matching), None)

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from shm.errors import ShmError
+
 Kind = Literal["strain", "temperature", "other"]
 
 MICROSTRAIN = "microstrain"
@@ -55,6 +57,19 @@ def parse_unit(text: str) -> Unit | None:
         if re.fullmatch(pattern, key):
             return unit
     return Unit("other", written) if _OTHER.fullmatch(key) else None
+
+
+def check_unit(text: str) -> None:
+    if parse_unit(text) is None:
+        raise ShmError(
+            f"Unknown unit '{text}'. Give one such as microstrain, strain, mm/m or degC."
+        )
+
+
+def split_rule(rule: str) -> tuple[str, str]:
+    """The two parts of `PATTERN=UNIT`. A bare `UNIT` has an empty pattern."""
+    pattern, _, unit = rule.rpartition("=")
+    return pattern.strip(), unit.strip()
 
 
 def kind_of(stored_unit: str) -> Kind:

@@ -40,7 +40,8 @@ def status(
             notes = delivery_notes(site)
         except (StoreError, OSError) as error:
             found, notes, unchecked = [], [f"The alarms could not be checked. {error}"], True
-        results.append(replace(result, warnings=[*result.warnings, *notes]))
+        warnings = [*result.warnings, *site.unused_settings(), *notes]
+        results.append(replace(result, warnings=warnings))
         alarms.append(found)
     print_status(results, as_json, alarms=alarms)
     if check and (unchecked or any(alarms)):

@@ -18,9 +18,9 @@ from shm.site.factors import expand_factors
 from shm.site.fits import expand_curve
 from shm.site.operations import AlarmSettings, NotifySettings, ReportSettings
 from shm.site.planning import PlanSettings
-from shm.site.section import Names, Number, Positive, Section
+from shm.site.section import ONE_OR_MORE, Names, Number, Port, Positive, Section, Switch
 from shm.times import parse_time_ns, parse_zone
-from shm.units import parse_unit
+from shm.units import check_unit, split_rule
 
 
 def _checked_by(check: Callable[[str], object]) -> AfterValidator:
@@ -46,9 +46,8 @@ def _check_country(country: str) -> None:
     check_country(country)
 
 
-def _check_unit(unit: str) -> None:
-    if parse_unit(unit) is None:
-        raise ShmError(f"Unknown unit '{unit}'. Use, for example, microstrain, strain or degC.")
+def _check_unit_rule(rule: str) -> None:
+    check_unit(split_rule(rule)[1])
 
 
 Zone = Annotated[str, _checked_by(parse_zone)]
@@ -63,7 +62,7 @@ class IngestSettings(Section):
 
     channels: Names = ()
     timezone: Zone | None = None
-    unit: Names = ()
+    unit: Annotated[tuple[Annotated[str, _checked_by(_check_unit_rule)], ...], ONE_OR_MORE] = ()
     rate_hz: Positive | None = None
     start: TimeText | None = None
     date_format: str | None = None
@@ -91,14 +90,14 @@ class MqttSettings(Section):
     topics: Annotated[
         tuple[Annotated[str, _checked_by(_check_topic)], ...],
         Field(min_length=1),
-        BeforeValidator(lambda v: [v] if isinstance(v, str) else v),
+        ONE_OR_MORE,
     ]
     host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
-    port: Annotated[int, Field(ge=1, le=65535, strict=True)] | None = None
+    port: Port | None = None
     client_id: str | None = None
     username: str | None = None
     password_file: str | None = None
-    tls: Annotated[bool, Field(strict=True)] = False
+    tls: Switch = False
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
@@ -123,7 +122,7 @@ class ListenSettings(Section):
 
 class AnalysisSettings(Section):
     gate_microstrain: Annotated[Number, Field(ge=0)] = 1.0
-    screening: Annotated[bool, Field(strict=True)] = True
+    screening: Switch = True
     window_hours: Literal[1, 2, 3, 4, 6, 8, 12, 24] = 12
     day_start_hour: Annotated[int, Field(ge=0, le=23, strict=True)] = 6
 
@@ -161,9 +160,9 @@ class RetentionSettings(Section):
 
 class ChannelSettings(Section):
     position: Position | None = None
-    unit: Annotated[str, _checked_by(_check_unit)] | None = None
+    unit: Annotated[str, _checked_by(check_unit)] | None = None
     temperature: Names = ()
-    screening: Annotated[bool, Field(strict=True)] | None = None
+    screening: Switch | None = None
     overload_microstrain: Positive | None = None
     exclude: tuple[Interval, ...] = ()
     restore: tuple[Interval, ...] = ()
@@ -192,7 +191,7 @@ class Resistance(Section):
     sigma: Random = Spread()
     correlation: Annotated[Number, Field(ge=-1, le=1)] | None = None
     design_ratio: Positive = 1.0
-    knee_scatters: Annotated[bool, Field(strict=True)] = True
+    knee_scatters: Switch = True
 
 
 class MeanStress(Section):
@@ -225,14 +224,14 @@ class DetailDefaults(Resistance):
     modulus_gpa: Annotated[Positive, Field(le=1000)] = 210.0
     stress_factor: Positive = 1.0
     target_beta: Annotated[Positive, Field(le=8)] = 3.7
-    slow_cycles: Annotated[bool, Field(strict=True)] = False
+    slow_cycles: Switch = False
     stress_concentration: Annotated[Number, Field(ge=1, le=20)] = 1.0
     size_factor: Annotated[Number, Field(ge=0.1, le=1)] = 1.0
     gamma_ff: PartialFactor = 1.0
     gamma_mf: PartialFactor | None = None
     mean_stress: MeanStress | None = None
     stress_factor_cov: Annotated[Number, Field(ge=0, le=1)] = 0.0
-    load_uncertainty: Annotated[bool, Field(strict=True)] = True
+    load_uncertainty: Switch = True
     period_target_beta: Annotated[Positive, Field(le=8)] | None = None
     target_period_years: Annotated[int, Field(ge=1, le=500, strict=True)] = 50
     consequence_cost: Positive | None = None
@@ -252,7 +251,7 @@ class SiteConfig(Section):
     opened: Annotated[int, Field(ge=1800, le=2200, strict=True)] | None = None
     service_life_years: Annotated[int, Field(ge=1, le=500, strict=True)] = 100
     traffic_growth_percent: Annotated[Number, Field(ge=-10, le=10)] = 0.0
-    simulated: Annotated[bool, Field(strict=True)] = False
+    simulated: Switch = False
     ingest: IngestSettings = IngestSettings()
     watch: WatchSettings = WatchSettings()
     listen: ListenSettings = ListenSettings()
@@ -278,6 +277,11 @@ class SiteConfig(Section):
 
     @model_validator(mode="after")
     def _check_times(self) -> "SiteConfig":
+        if start := self.ingest.start:
+            try:
+                parse_time_ns(start, parse_zone(self.ingest.timezone or self.timezone or "UTC"))
+            except ShmError as error:
+                raise ShmError(f"ingest.start: {error}") from None
         for name, channel in self.channels.items():
             try:
                 for calibration in channel.calibration:

@@ -42,9 +42,11 @@ def expand_factors(site: Any, folder: Path) -> Any:
 def _numbers(
     name: str, detail: dict[str, Any], site: dict[str, Any], folder: Path
 ) -> dict[str, float]:
-    named = _NAMED.fullmatch(detail["stress_factor"])
+    if re.fullmatch(r"\s*\d+([.,]\d*)?\s*", text := detail["stress_factor"]):
+        raise ShmError(f"Write the number without quotes: {text.strip().replace(',', '.')}")
+    named = _NAMED.fullmatch(text)
     if not named or not (path := folder / named[1]).is_file():
-        raise ShmError(f"There is no file {folder / detail['stress_factor']}. {_REMEDY}")
+        raise ShmError(f"There is no file {folder / text}. {_REMEDY}")
     if "stress_factor_cov" in detail:
         raise ShmError("A saved factor brings its own stress_factor_cov. Leave that key out.")
     defaults = site["defaults"] if isinstance(site.get("defaults"), dict) else {}

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shm.errors import ShmError
+from shm.errors import ShmError, suggest
 from shm.site.config import SiteConfig
 from shm.site.fits import expand_curve
 from shm.site.template import site_toml
@@ -44,6 +44,16 @@ class Site:
     def channels(self) -> list[str]:
         """The names of the stored channels."""
         return list(self.store.channels())
+
+    def unused_settings(self) -> list[str]:
+        """A note for each `[channels.NAME]` that names no stored channel, once some are stored."""
+        stored = self.channels
+        return [
+            f"[channels.{name}] has no effect, as no such channel is stored. "
+            f"{suggest(name, stored)}"
+            for name in self.config.channels
+            if stored and name not in stored
+        ]
 
     def read(self, channel: str, start: object = None, end: object = None) -> "xarray.DataArray":
         """Raw samples from `start` up to but not including `end`, on a UTC axis, NaN in gaps.

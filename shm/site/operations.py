@@ -3,10 +3,10 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from shm.errors import ShmError
-from shm.site.section import Names, Number, Positive, Section
+from shm.site.section import ONE_OR_MORE, Names, Number, Port, Positive, Section
 
 Kind = Literal[
     "reliability",
@@ -21,8 +21,6 @@ Kind = Literal[
 ]
 Every = Literal["week", "month", "year"]
 
-_ONE_OR_MORE = BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
-
 
 def _check_address(address: str) -> str:
     if not re.fullmatch(r"[\w+'-]+(\.[\w+'-]+)*@[\w-]+(\.[\w-]+)*", address, re.ASCII):
@@ -31,14 +29,14 @@ def _check_address(address: str) -> str:
 
 
 Address = Annotated[str, AfterValidator(_check_address)]
-Addresses = Annotated[tuple[Address, ...], _ONE_OR_MORE]
+Addresses = Annotated[tuple[Address, ...], ONE_OR_MORE]
 
 
 class AlarmSettings(Section):
     silent_minutes: Annotated[Positive, Field(le=1e6)] = 120.0
     remaining_life_years: Annotated[int, Field(ge=0, le=500, strict=True)] | None = None
     disk_free_gb: Positive | None = None
-    off: Annotated[tuple[Kind, ...], _ONE_OR_MORE] = ()
+    off: Annotated[tuple[Kind, ...], ONE_OR_MORE] = ()
     ignore_channels: Names = ()
 
 
@@ -49,7 +47,7 @@ class MailSettings(Section):
     sender: Address
     to: Addresses = ()
     security: Literal["starttls", "tls", "none"] = "starttls"
-    port: Annotated[int, Field(ge=1, le=65535, strict=True)] | None = None
+    port: Port | None = None
     username: str | None = None
     password_file: str | None = None
     ca_file: str | None = None
@@ -91,6 +89,6 @@ class NotifySettings(Section):
 
 
 class ReportSettings(Section):
-    every: Annotated[tuple[Every, ...], _ONE_OR_MORE] = ("month",)
+    every: Annotated[tuple[Every, ...], ONE_OR_MORE] = ("month",)
     grace_hours: Annotated[Number, Field(ge=0, le=8784)] = 6.0
     to: Addresses = ()

@@ -32,6 +32,7 @@ def site_toml(settings: dict[str, Any]) -> str:
 
 # [ingest]                        # for what the logger's files do not say
 # timezone = "+01:00"             # the logger's clock, if it is not the site's
+# unit = ["SG*=microstrain"]      # for channels without one
 # date_format = "%d/%m/%Y"
 
 # [watch]                         # drop folders, for `shm watch` and `shm serve`
@@ -59,6 +60,7 @@ def site_toml(settings: dict[str, Any]) -> str:
 # [channels.SG1]                  # optional: ingest registers channels by itself
 # unit = "microstrain"
 # temperature = "T1"              # its thermometer, or a list of them
+# position = [15, 2]              # on the dashboard's plan: metres along and across
 
 # [details.slab-rebar]
 # channel = "SG1"
@@ -67,4 +69,5 @@ def site_toml(settings: dict[str, Any]) -> str:
 # stress_factor = 1.0             # stress at the detail over stress at the gauge
 # stress_concentration = 1.0
 # gamma_mf = 1.15                 # partial factor of the code check
+# position = [16.5, 2]
 """

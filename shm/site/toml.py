@@ -1,6 +1,7 @@
 """Reading a TOML file into checked settings, with messages that name the file and the key."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,16 @@ from pydantic import BaseModel, ValidationError
 from shm.errors import ShmError
 
 Model = TypeVar("Model", bound=BaseModel)
+
+# What is likely wrong with a line that TOML refuses. The first that matches decides.
+_SYNTAX_HINTS = [
+    (r"^\s*```", "Remove the lines of ``` that were copied with the text."),
+    (r"[\u00a0\u2000-\u200b\u202f\ufeff]", "It has a no-break or unseen space: type it again."),
+    (r"[“”„‘’«»]", 'Use straight quotes, like "text".'),
+    (r"^\s*\[", 'Quote a name with spaces, brackets or accents, like [channels."Strain(1)"].'),
+    (r'"[^"]*\\', "Put text with a backslash in single quotes, like 'C:\\data'."),
+    (r"(?i)=\s*(true|false|yes|no|on|off)\s*$", "Write true or false, in small letters."),
+]
 
 
 def read_text(path: Path) -> str:
@@ -24,13 +35,21 @@ def read_text(path: Path) -> str:
 
 
 def read_settings(path: Path, model: type[Model]) -> Model:
+    text = read_text(path)
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ShmError(
-            f"{path}: {error}. Text goes in quotes, and a number takes a decimal point."
-        ) from None
+        raise ShmError(f"{path}: {error}. {_syntax_hint(str(error), text)}") from None
     return check_settings(table, model, str(path), path.parent)
+
+
+def _syntax_hint(error: str, text: str) -> str:
+    if re.search("twice|overwrite|Duplicate", error):
+        return "Each table and key may stand only once: merge this with the one above."
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))
+    return next(hints, "Text goes in quotes, and a number takes a decimal point.")
 
 
 def check_settings(
@@ -48,6 +67,8 @@ def check_settings(
             cause = str(first["ctx"]["error"])
         elif first["type"] in ("model_type", "dict_type"):
             cause = f"This should be a table, written [{key}]."
+        elif first["type"] == "tuple_type":
+            cause = f"This should be a list in square brackets, not {first['input']!r}."
         else:
             cause = f"{first['msg'].replace('Input', 'The value')}, not {first['input']!r}."
         raise ShmError(f"{place}{', ' if key else ''}{key}: {cause}") from None
