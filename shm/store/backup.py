@@ -23,7 +23,7 @@ from shm.progress import Progress, silent
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.files import sync, write_whole
-from shm.store.raw import Store, take_turn
+from shm.store.raw import Store
 from shm.store.verify import check_database, chunk_problem, fetch_latest, listed_blocks
 
 _RECORD = ".shm-backup.json"
@@ -46,7 +46,7 @@ def back_up(site: Path, store: Store, copy: Path, progress: Progress = silent) -
     if copy.is_relative_to(site) or copy.is_relative_to(store.path.resolve()):
         raise ShmError(f"{copy} lies within the site. Choose a folder outside it.")
     # Two backups at once would mix their staged files.
-    with take_turn(store.path / "backup.lock", "another backup"):
+    with store.backups_turn():
         record = _claim(store, copy)
         pending = copy / _PENDING
         shutil.rmtree(pending, ignore_errors=True)
@@ -189,7 +189,7 @@ def _stage_samples(
         if count <= _FEW_CHUNKS:
             break
     with closing(sqlite3.connect(store.db.path, timeout=60, isolation_level=None)) as snapshot:
-        with take_turn(store.path / "writer.lock", "another command that stores data"):
+        with store.writers_turn():
             snapshot.execute("BEGIN")
             catalogue.read_revision(snapshot)  # a snapshot starts with its first read
             copied += copy_since(since)

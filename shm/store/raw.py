@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
 from pathlib import Path
 from uuid import uuid4
@@ -110,6 +110,13 @@ class Store:
         with self.db.reading() as db:
             return catalogue.read_limit(db, "retired")
 
+    def writers_turn(self, wait: bool = True) -> AbstractContextManager[None]:
+        return take_turn(self.path / "writer.lock", "another command that stores data", wait)
+
+    def backups_turn(self) -> AbstractContextManager[None]:
+        """Whoever needs both turns takes this one first."""
+        return take_turn(self.path / "backup.lock", "a backup or `shm retire`")
+
     @contextmanager
     def transaction(
         self, *, replace: bool = False, origin: str = "", wait: bool = True
@@ -118,7 +125,7 @@ class Store:
 
         Without `wait`, it raises `filelock.Timeout` if another writer is at work.
         """
-        with take_turn(self.path / "writer.lock", "another command that stores data", wait):
+        with self.writers_turn(wait):
             transaction = Transaction(self.db, self.chunks, replace=replace, origin=origin)
             try:
                 yield transaction

@@ -3,7 +3,7 @@
 from shm.grid import HOUR_NS, block_samples, time_of
 from shm.store import catalogue
 from shm.store.catalogue import BlockKey
-from shm.store.raw import Store, take_turn
+from shm.store.raw import Store
 
 
 def close_before(store: Store, hour: int) -> None:
@@ -35,8 +35,8 @@ def blocks_before(
 
 def retire_blocks(store: Store, hour: int, keys: list[BlockKey]) -> None:
     """Delete these, and any that an interrupted run left. Hours before `hour` are then final."""
-    writing = take_turn(store.path / "writer.lock", "another command that stores data")
-    with writing, store.db.writing() as db:
+    # A backup under way has copied older results, and needs the chunks that go with them.
+    with store.backups_turn(), store.writers_turn(), store.db.writing() as db:
         catalogue.raise_limit(db, "retired", hour)
         query = "DELETE FROM blocks WHERE channel = ? AND rate = ? AND block = ?"
         db.executemany(query, (key.row for key in keys))

@@ -62,7 +62,9 @@ def verify_store(store: Store, progress: Progress = silent) -> Verdict:
     for count, (key, checksum) in enumerate(listed_blocks(store), 1):
         progress("Checking chunks", count, total)
         if fetch_latest(store, key, checksum) is None:
-            problems.append(chunk_problem(store, key))
+            with store.db.reading():
+                if not is_retired(store, key):  # since it was listed
+                    problems.append(chunk_problem(store, key))
         # The metadata grow before a chunk is put in place.
         elif not store.chunks.staged_path(key, checksum).exists():
             rows, blocks = shapes.get(key.rate, (0, 0))

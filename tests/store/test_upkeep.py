@@ -4,10 +4,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import zarr
+from filelock import FileLock, Timeout
 
-from shm.grid import Run
+from shm.grid import HOUR_NS, Run
 from shm.site.folder import open_site
-from shm.store import backup, journal
+from shm.store import backup, journal, retention, verify
 from shm.store.chunks import ChunkFiles
 
 START = "2025-05-01T12:00:00Z"
@@ -121,3 +122,29 @@ def test_both_are_right_while_a_writer_replaces_chunks(site, put, cli, tmp_path)
     finally:
         stop.set()
         writer.join()
+
+
+def retire_all(store):
+    hour = store.extent(store.channel("SG"))[1] // HOUR_NS + 1
+    keys = [key for key, _ in retention.blocks_before(store, hour * HOUR_NS, {})]
+    retention.retire_blocks(store, hour, keys)
+
+
+def test_chunks_retired_during_verify_are_no_damage(site):
+    def progress(stage, done, total):
+        if done == 2:
+            retire_all(site.store)
+
+    assert verify.verify_store(site.store, progress).problems == []
+    assert chunk_files(site) == []
+
+
+def test_nothing_is_retired_during_a_backup(site, tmp_path, monkeypatch):
+    acquire = FileLock.acquire
+    monkeypatch.setattr(FileLock, "acquire", lambda lock, timeout=0: acquire(lock, timeout=0))
+
+    def progress(*_):
+        with pytest.raises(Timeout, match=r"backup\.lock"):
+            retire_all(site.store)
+
+    assert backup.back_up(site.path, site.store, tmp_path / "copy", progress).chunks == 3
