@@ -1,12 +1,18 @@
 """`shm export`."""
 
+import io
+import sys
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shm.cli.output import SiteArgument, print_warnings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class What(StrEnum):
@@ -48,7 +54,6 @@ def export(
     """Write a table of samples or results; CSV on standard output by default."""
     from shm.pipeline.results import site_result
     from shm.reports import exports
-    from shm.reports.table_files import write_tables
     from shm.site.folder import open_site
     from shm.times import parse_time_ns
 
@@ -56,11 +61,21 @@ def export(
     if what is What.SAMPLES:
         span = [parse_time_ns(time, opened.config.zone) if time else None for time in (start, end)]
         names = exports.chosen_channels(opened, channel or [], detail or [])
-        write_tables(exports.samples(opened, names, *span), out)
+        _write(exports.samples(opened, names, *span), out)
         print_warnings(["These data are simulated."] if opened.config.simulated else [])
         return
     if start or end:
         raise typer.BadParameter("--start and --end go with samples only.")
     result = site_result(opened)
-    write_tables([exports.results_table(result, what, channel or [], detail or [], seed)], out)
+    _write([exports.results_table(result, what, channel or [], detail or [], seed)], out)
     print_warnings(result.warnings)
+
+
+def _write(parts: Iterable["pd.DataFrame"], out: Path | None) -> None:
+    from shm.reports.table_files import write_csv, write_tables
+
+    if out or hasattr(sys.stdout, "buffer"):
+        write_tables(parts, out)
+    else:  # a notebook's output, or one that a script has redirected, takes text only
+        write_csv(parts, written := io.BytesIO())
+        sys.stdout.write(written.getvalue().decode())

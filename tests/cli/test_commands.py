@@ -2,6 +2,7 @@ import io
 import subprocess
 import sys
 import zipfile
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -100,3 +101,12 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
         if path.is_file() and "__pycache__" not in path.parts
     }
     assert sources <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+
+
+def test_export_to_an_output_that_takes_text_only(cli, new_site, put):
+    site = new_site()
+    put(site, "2026-01-01", [1.5, -2], channel="Süd")
+    with redirect_stdout(io.StringIO()) as out:
+        cli("export", site.path, "samples")
+    table = pd.read_csv(io.StringIO(out.getvalue()))
+    assert table.filter(like="Süd").squeeze().tolist() == [1.5, -2]
