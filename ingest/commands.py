@@ -3,11 +3,13 @@
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Literal, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ingest.flags import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, reader_options
 from ingest.live.commands import listen, token
+from ingest.watch.command import watch
 from shm.cli.output import (
     JsonFlag,
     SiteArgument,
@@ -21,58 +23,16 @@ from shm.errors import ShmError, name_some
 
 if TYPE_CHECKING:
     from ingest.files import Batch
-    from ingest.options import IngestOptions
-
-
-def _flag(name: str, metavar: str, help_text: str) -> object:
-    panel = "For what a file does not say"
-    return typer.Option(name, metavar=metavar, help=help_text, rich_help_panel=panel)
 
 
 Paths = Annotated[
     list[Path], typer.Argument(metavar="PATH...", help="Logger files, archives or folders.")
 ]
-Channels = Annotated[
-    list[str] | None,
-    typer.Option("--channel", metavar="NAME", help="Read only this channel; repeatable."),
-]
-Zone = Annotated[
-    str | None, _flag("--timezone", "ZONE", "The logger's clock: Europe/Zurich, +01:00 or UTC.")
-]
-Units = Annotated[
-    list[str] | None,
-    _flag("--unit", "UNIT", "For channels without one, or as 'SG*=microstrain'; repeatable."),
-]
-Rate = Annotated[float | None, _flag("--rate", "HZ", "Samples per second.")]
-Start = Annotated[str | None, _flag("--start", "TIME", "The time zero of relative times.")]
-DateFormat = Annotated[str | None, _flag("--date-format", "FORMAT", "Such as %d/%m/%Y.")]
-Decimal = Annotated[str | None, _flag("--decimal", "MARK", "The decimal mark: '.' or ','.")]
 
 
 def register(app: typer.Typer) -> None:
-    from ingest.watch.command import watch
-
     for command in (inspect, assess, ingest, watch, listen, token):
         app.command()(command)
-
-
-def reader_options(
-    channel: list[str] | None,
-    timezone: str | None,
-    unit: list[str] | None,
-    rate: float | None,
-    start: str | None,
-    date_format: str | None,
-    decimal: str | None,
-) -> "IngestOptions":
-    from ingest.options import IngestOptions
-
-    if decimal not in (None, ".", ","):
-        raise typer.BadParameter("give '.' or ','", param_hint="--decimal")
-    mark = cast(Literal[".", ","] | None, decimal)
-    return IngestOptions(
-        tuple(channel or ()), timezone, tuple(unit or ()), rate, start, date_format, mark
-    )
 
 
 def inspect(

@@ -20,6 +20,8 @@ MAX_UNPACKED_BYTES = 64 << 30
 MAX_PACKING_RATIO = 500
 MAX_MEMBERS = 100_000
 MAX_NESTING = 4
+_GZIP_MARK = b"\x1f\x8b"
+ARCHIVE_MARKS = (_GZIP_MARK, b"PK\x03\x04", b"PK\x05\x06")
 
 _ALWAYS_UNPACKED_BYTES = 256 << 20
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, UnicodeError)
@@ -115,12 +117,11 @@ class Unpacker:
     def _sources(self, path: Path, name: str, depth: int) -> Iterator[Source | Refusal]:
         with path.open("rb") as stream:
             magic = stream.read(4)
-        is_gzip = magic.startswith(b"\x1f\x8b")
-        if not is_gzip and magic not in (b"PK\x03\x04", b"PK\x05\x06"):
+        if not magic.startswith(ARCHIVE_MARKS):
             yield Source(name, partial(self._open, path))
         elif depth == MAX_NESTING:
             raise ShmError(f"archives are nested over {MAX_NESTING} deep. Unpack it first.")
-        elif is_gzip:
+        elif magic.startswith(_GZIP_MARK):
             yield from self._member(partial(gzip.GzipFile, path), name, depth)
         else:
             yield from self._zip_members(path, name, depth)

@@ -19,6 +19,7 @@ from shm.grid import SECOND_NS
 BATCH_VALUES = 1 << 21
 BATCH_BYTES = 1 << 23
 DAY_S = 86_400
+LABVIEW_EPOCH_S = -2_082_844_800  # 1904
 _OLE_DAY_OF_1970 = 25_569
 _LONGEST_NS = 4.5e18  # the sum of two such times still fits 64 bits
 

@@ -17,7 +17,7 @@ from shm.tables.cells import SPACES, is_comment, kind_of_cell, shorten, split
 from shm.tables.layout import HEAD_LINES, Layout, find_delimiter, find_layout, read_head
 from shm.tables.text import head_lines
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 CHANNEL_COLUMN = re.compile(r"(channel|sensor|gauge|gage|tag|variable)[ _]?(id|name)?|name", re.I)
 _NINES = [9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999]
 _MARKERS = np.array(
@@ -31,7 +31,7 @@ def recognise(head: bytes) -> bool:
         lines.pop()
     lines = lines[:HEAD_LINES]
     written = [line for line in lines if line.strip(' \t,;|"') and not is_comment(line)]
-    if not written or any(map(_CONTROL.search, written[:3])) or written[0].lstrip()[0] in "{<":
+    if not written or any(map(CONTROL.search, written[:3])) or written[0].lstrip()[0] in "{<":
         return False
     delimiter = find_delimiter(lines)
     if delimiter is None:

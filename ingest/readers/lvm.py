@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ingest.readers.binary import (
+    LABVIEW_EPOCH_S,
     damaged,
     distinct_columns,
     grid_ns,
@@ -29,7 +30,6 @@ from shm.tables.text import read_blocks
 
 _SIGNATURE = "labview measurement"
 _KEYS = ("samples", "date", "time", "y_unit_label", "x_dimension", "x0", "delta_x")
-_1904_S = -2_082_844_800
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def _rows(
         # Single readings are written with a Delta_X of 1, whatever their pace.
         rate_hz = rate_hz if segment.promised > 1 else None
         if x_s[0] > 2e9:
-            return Rows(columns, values, seconds_ns(x_s + _1904_S), "utc", rate_hz)
+            return Rows(columns, values, seconds_ns(x_s + LABVIEW_EPOCH_S), "utc", rate_hz)
         x_ns = seconds_ns(x_s)
     elif rate_hz:
         x_ns = clock.x0_ns + grid_ns(segment.count, values.shape[1], rate_hz)

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ingest.readers.binary import BATCH_VALUES, LABVIEW_EPOCH_S
 from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
 from ingest.timing.rates import stated_rate
 from shm.errors import ShmError, name_some
@@ -21,7 +22,6 @@ from shm.grid import SECOND_NS, times_of
 
 _LEAD_IN_BYTES = 28
 _BIG_ENDIAN_FLAG = 1 << 6
-_BATCH_VALUES = 1 << 21
 _TIMING = ("wf_start_time", "wf_start_offset", "wf_increment")
 _REMEDY = "Fetch it from the logger again."
 
@@ -70,7 +70,7 @@ def _read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
 def _read_table(
     columns: tuple[Column, ...], channels: list[Any], periods: tuple[_Period, ...], time: Any
 ) -> Iterator[Rows]:
-    size = max(_BATCH_VALUES // len(channels), 1)
+    size = max(BATCH_VALUES // len(channels), 1)
     stops = [period.first for period in periods[1:]] + [len(channels[0])]
     for period, stop in zip(periods, stops, strict=True):
         for first in range(period.first, stop, size):
@@ -138,7 +138,7 @@ def _plain(value: Any) -> Any:
     if not hasattr(value, "second_fractions"):
         return value
     microseconds = round(int(value.second_fractions) * 10**6 / 2**64)
-    return (int(value.seconds) - 2_082_844_800) * SECOND_NS + microseconds * 1000
+    return (int(value.seconds) + LABVIEW_EPOCH_S) * SECOND_NS + microseconds * 1000
 
 
 def _period(first: int, timing: dict[str, Any]) -> _Period:

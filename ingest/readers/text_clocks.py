@@ -11,21 +11,21 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ingest.readers.contract import Source
+from ingest.timing.zones import DAY_NS
 from shm.errors import ShmError
+from shm.grid import SECOND_NS
 from shm.tables.batches import Batch, read_batches
 from shm.tables.cells import GROUP_MARKS, other_mark, shorten
 from shm.tables.layout import Layout
 
-_SECOND_NS = 10**9
-_DAY_NS = 86_400 * _SECOND_NS
 _TIME_UNITS = {
     "ns|nsec|nanos|nanoseconds?": 1,
     "[uµμ]s|[uµμ]sec|micros|microseconds?": 10**3,
     "ms|msec|millis|milliseconds?": 10**6,
-    "s|secs?|seconds?|sek|sekunden": _SECOND_NS,
-    "mins?|minutes?|minuten": 60 * _SECOND_NS,
-    "h|hrs?|hours?|stunden": 3600 * _SECOND_NS,
-    "d|days?": _DAY_NS,
+    "s|secs?|seconds?|sek|sekunden": SECOND_NS,
+    "mins?|minutes?|minuten": 60 * SECOND_NS,
+    "h|hrs?|hours?|stunden": 3600 * SECOND_NS,
+    "d|days?": DAY_NS,
 }
 _TIME_NAME = re.compile(
     r"t|ts|(rel|relative|abs|absolute|elapsed|unix|posix|epoch|utc|local|sample|test|run|log)?"
@@ -162,19 +162,19 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
     typical = float(np.median(numbers)) if len(numbers) else 0.0
     step = float(np.median(np.diff(numbers))) if len(numbers) > 1 else 1.0
     # From 1990 to 2100 the four units cannot be confused.
-    epochs = [ns for ns in (1, 10**3, 10**6, _SECOND_NS) if 6.3e17 < typical * ns < 4.1e18]
+    epochs = [ns for ns in (1, 10**3, 10**6, SECOND_NS) if 6.3e17 < typical * ns < 4.1e18]
     kind: Literal["utc", "wall", "relative"] = "relative"
     origin, note = 0, ""
     if epochs and unit_ns in (None, epochs[0]):
         kind, unit_ns = "wall" if "local" in name else "utc", epochs[0]
     elif re.search("epoch|unix|posix", name):
-        kind, unit_ns = "utc", unit_ns or _SECOND_NS
+        kind, unit_ns = "utc", unit_ns or SECOND_NS
     elif (
         32_874 < typical < 73_051
-        and unit_ns in (None, _DAY_NS)
+        and unit_ns in (None, DAY_NS)
         and (unit_ns or "dat" in name or 0 < step < 9e-4)
     ):
-        kind, unit_ns, origin = "wall", _DAY_NS, _SPREADSHEET_DAY_OF_1970
+        kind, unit_ns, origin = "wall", DAY_NS, _SPREADSHEET_DAY_OF_1970
         note = f"The times in {label} were read as a spreadsheet's day numbers."
     elif unit_ns is None:
         if name.startswith("dat"):
@@ -187,7 +187,7 @@ def _counted(source: Source, layout: Layout, index: int) -> Clock:
                 f"{source.name}: {label} gives its times in {shorten(unit)}, which is no known "
                 "unit of time. Write s, ms, us, ns, min, h or d."
             )
-        unit_ns = _SECOND_NS
+        unit_ns = SECOND_NS
         note = f"The times in {label} have no unit and were read as seconds."
     scale = unit_ns
 
@@ -256,7 +256,7 @@ class _Elapsed:
     def __call__(self, batch: Batch) -> NDArray[np.int64]:
         times = self.time_of_day_ns(batch)
         steps = np.diff(times, prepend=times[0] if self.last_ns is None else self.last_ns)
-        steps[steps < -_DAY_NS // 2] += _DAY_NS
+        steps[steps < -DAY_NS // 2] += DAY_NS
         elapsed = self.elapsed_ns + np.cumsum(steps)
         self.last_ns, self.elapsed_ns = int(times[-1]), int(elapsed[-1])
         return elapsed

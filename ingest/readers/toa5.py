@@ -8,22 +8,21 @@ from numpy.typing import NDArray
 
 from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
 from ingest.readers.text_clocks import find_clock
+from ingest.readers.text_headers import header_lines
 from ingest.readers.text_rows import find_channels, read_rows
 from shm.errors import ShmError
 from shm.tables.batches import Batch
 from shm.tables.cells import DELIMITERS, is_comment, kind_of_cell, split
 from shm.tables.header import trimmed
 from shm.tables.layout import Layout, lay_out, no_rows, read_head
-from shm.tables.text import head_lines
 
 _SIGNATURE = re.compile(r"""\s*"?TOA5"?\s*?([,;\t|]|$)""", re.I)
-_TITLE_LINES = 10
 # The limits of the two-byte FP2 type, and of its forerunner in older loggers.
 _MARKERS = (-7999.0, -6999.0, 7999.0)
 
 
 def recognise(head: bytes) -> bool:
-    return any(map(_SIGNATURE.match, head_lines(head[:4096])[:_TITLE_LINES]))
+    return any(map(_SIGNATURE.match, header_lines(head)))
 
 
 def read(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:

@@ -12,14 +12,13 @@ import numpy as np
 from ingest.timing.order import Stamps, Values, is_newest_first, put_in_order
 from ingest.timing.runs import Run, find_runs, grid_index
 from ingest.timing.seams import fit_to_stored, lay_on_grid, start_at
-from ingest.timing.zones import to_utc
+from ingest.timing.zones import DAY_NS, to_utc
 from shm.errors import ShmError
 from shm.grid import SECOND_NS
 
 ReadStored = Callable[[str, Fraction, int, int], Values]
 """`(channel, rate_hz, first, stop)` to the stored values, NaN where there are none."""
 
-DAY_NS = 86_400 * SECOND_NS
 # Clocks that lose power restart in 1970, 1980 (GPS), 1990 (Campbell) or 2000.
 _EARLIEST_NS = int(np.datetime64("1995-01-01", "ns").astype(np.int64))
 _YEAR_2000_NS = int(np.datetime64("2000-01-01", "ns").astype(np.int64))

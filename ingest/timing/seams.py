@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ingest.timing.order import Values
 from ingest.timing.runs import Run
-
-Values = NDArray[np.float32]
 
 _MATCH_ROWS = 16
 _SCAN_ROWS = 8192

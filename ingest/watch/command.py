@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ingest.commands import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, reader_options
+from ingest.flags import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, reader_options
 from shm.cli.output import SiteArgument
 from shm.errors import ShmError, name_some
 

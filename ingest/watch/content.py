@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 from ingest.readers.contract import HEAD_BYTES, Source
+from ingest.readers.delimited import CONTROL
 from ingest.readers.registry import readers
+from ingest.sources import ARCHIVE_MARKS
 from shm.tables.text import wide_encoding
 
 # Other formats may say, anywhere in the file, how the lines below are to be read.
 PLAIN_TABLES = ("toa5", "delimited")
 
-_ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")
 _STEP = 1 << 16
 _PROBES = 32
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _LINES_FOR_A_FORMAT = 200
 _FEWEST_LINES_FOR_A_FORMAT = 20
 _HEADER_LINES = 5
@@ -34,13 +34,13 @@ class Content:
         self._encoding = wide_encoding(self.head) or "latin-1"
         text = self.head.decode(self._encoding, "replace")
         # Some programs fill a file with zeros before they write it.
-        self.is_text = not _BINARY.search(text.rstrip("\0")) or self._is_plain_table()
+        self.is_text = not CONTROL.search(text.rstrip("\0")) or self._is_plain_table()
         self._newline = ("\n" if "\n" in text else "\r").encode(self._encoding)
 
     def _is_plain_table(self) -> bool:
         """A stray control character does not make a table binary."""
         names = (reader.name for reader in readers() if reader.recognise(self.head))
-        return not self.head.startswith(_ARCHIVES) and next(names, None) in PLAIN_TABLES
+        return not self.head.startswith(ARCHIVE_MARKS) and next(names, None) in PLAIN_TABLES
 
     def read(self, start: int, stop: int) -> bytes:
         self._stream.seek(start)

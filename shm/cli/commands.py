@@ -8,6 +8,7 @@ from shm.cli import (
     crack,
     crack_path,
     curves,
+    demo,
     export,
     falsify,
     fit_sn,
@@ -25,7 +26,7 @@ from shm.cli import (
 
 def register(app: typer.Typer) -> None:
     for command in (
-        simulate.demo,
+        demo.demo,
         sites.init,
         sites.update,
         status.status,

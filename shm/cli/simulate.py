@@ -1,6 +1,5 @@
-"""`shm simulate` and `shm demo`."""
+"""`shm simulate`."""
 
-import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
@@ -48,61 +47,3 @@ def simulate(
         else:
             store_records(simulated_site(out, viaduct), parts)
     print(f"Wrote {days:g} simulated days of {gauges} gauges at {rate:g} Hz to {out}.")
-
-
-def demo(
-    folder: Annotated[Path, typer.Argument(help="Where to build it.")] = Path("demo-site"),
-    serve: Annotated[bool, typer.Option(help="Open the dashboard, and keep feeding it.")] = True,
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The dashboard's port.")] = 8501,
-    days: Annotated[float, typer.Option(min=0.1, max=366, help="Days of history.")] = 30,
-) -> None:
-    """Build a simulated viaduct, analyse it, write a report and open the live dashboard."""
-    from shm.cli.status import print_status
-    from shm.operations.clock import present
-    from shm.operations.feeder import stored_until
-    from shm.pipeline.alarming import evaluate_alarms
-    from shm.pipeline.simulated import demo_spans, records, simulated_site, store_records
-    from shm.pipeline.update import update_site
-    from shm.reports.write import write_report
-    from shm.simulation.viaduct import Viaduct
-
-    viaduct, now = Viaduct(), present()
-    site = simulated_site(folder, viaduct)
-    print(f"Simulating a viaduct in {folder} ...", file=sys.stderr)
-    with progress() as show:
-        stored = stored_until(site)
-        for start, end in demo_spans(now, days):
-            if (start := max(start, stored)) < end:
-                store_records(site, records(viaduct, start, end, show))
-        result = update_site(site, progress=show).result
-    print_status([result], as_json=False, alarms=[evaluate_alarms(site, result, now)])
-    print(f"Report: {write_report(site, None)}", flush=True)
-    if serve:
-        _serve_live(site.path.resolve(), port)
-
-
-def _serve_live(folder: Path, port: int) -> None:
-    import os
-    import threading
-    import webbrowser
-
-    from shm.operations.parts import Fleet, part
-    from shm.operations.supervisor import Supervisor, log
-
-    display = sys.platform != "linux" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
-    browse = bool(display and sys.stdout.isatty() and "SSH_CONNECTION" not in os.environ)
-
-    def say(speaker: str, text: str) -> None:
-        nonlocal browse
-        if not text.startswith("Dashboard: "):
-            log(speaker, text)
-            return
-        print(text, flush=True)
-        if browse:
-            browse = False
-            threading.Thread(target=webbrowser.open, args=(text.split()[1],), daemon=True).start()
-
-    with Fleet([folder], port, None) as fleet:
-        fleet.open()
-        feeder = {f"{folder.name} feeder": part("feeder", folder)}
-        Supervisor(say).run(lambda: fleet.parts() | feeder)

@@ -1,4 +1,4 @@
-"""`shm verify` and `shm backup`."""
+"""`shm verify`, `shm backup` and `shm retire`."""
 
 from dataclasses import asdict
 from pathlib import Path

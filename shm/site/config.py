@@ -277,9 +277,10 @@ class SiteConfig(Section):
 
     @model_validator(mode="after")
     def _check_times(self) -> "SiteConfig":
-        if start := self.ingest.start:
+        if self.ingest.start:
+            zone = parse_zone(self.ingest.timezone) if self.ingest.timezone else self.zone
             try:
-                parse_time_ns(start, parse_zone(self.ingest.timezone or self.timezone or "UTC"))
+                parse_time_ns(self.ingest.start, zone)
             except ShmError as error:
                 raise ShmError(f"ingest.start: {error}") from None
         for name, channel in self.channels.items():

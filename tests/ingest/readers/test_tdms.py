@@ -27,7 +27,7 @@ def site(tmp_path):
 
 
 def test_each_segment_keeps_its_own_start(cli, site, tmp_path, monkeypatch):
-    monkeypatch.setattr(tdms, "_BATCH_VALUES", 64)
+    monkeypatch.setattr(tdms, "BATCH_VALUES", 64)
     starts = START + np.array([0, 0, 2, 5])
     segments = [[waveform(*one)] for one in zip(np.split(VALUES, 4), starts, strict=True)]
     cli("ingest", site.path, write(tmp_path / "a", *segments))
