@@ -120,8 +120,10 @@ def hazards(failing: Floats) -> Floats:
 
 def _left_in_place(case: Case, population: Population, loads: Floats) -> NDArray[np.float32]:
     """By action, load and stratum."""
+    table = np.zeros((len(case.actions), len(loads), len(population.shares)), np.float32)
+    if not case.actions:
+        return table
     sizes = np.array([population.sizes_mm(load) for load in loads])
-    table = np.zeros((len(case.actions), *sizes.shape), np.float32)
     for row, action in zip(table, case.actions, strict=True):
         if action.detection:
             row[:] = action.detection.left_in_place(population.geometry, sizes, case.repair_from_mm)

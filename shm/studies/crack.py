@@ -13,15 +13,14 @@ from shm.fracture.geometry import WeldToeCrack
 from shm.fracture.growth import Spectrum, failure_size_mm, load_to_size
 from shm.fracture.model import CrackModel, jcss_welded_detail
 from shm.fracture.process import GaussianProcess
-from shm.fracture.variables import Random
 from shm.progress import Progress
 from shm.site.toml import read_settings
-from shm.studies.crack_geometry import StudyGeometry, placed, study_geometry, weld_toe
+from shm.studies.crack_geometry import USUAL_THICKNESS_MM, StudyGeometry, study_geometry, weld_toe
 from shm.studies.crack_loads import StudyLoad, monitored_load, study_load
-from shm.studies.crack_settings import CrackStudy, random
+from shm.studies.crack_settings import CrackStudy
+from shm.studies.refusals import placed
 
 _SAMPLES, _SAMPLES_CYCLE_BY_CYCLE = 100_000, 10_000
-_DEFAULT_THICKNESS_MM = 25.0
 _BAND_NAMES = ("5", "50", "95")
 
 
@@ -113,18 +112,10 @@ class CrackResult:
 def run_study(path: Path, progress: Progress) -> CrackResult:
     study = read_settings(path, CrackStudy)
     shape, load = study_geometry(study.geometry, path), study_load(study, path)
-    site, given, one = load.monitoring, study.uncertainty, Random(1.0)
+    site = load.monitoring
+    measured = (site.stress_factor, site.cycles_factor) if site else ()
     with placed(path):
-        model = CrackModel(
-            shape.geometry,
-            study.law.build(),
-            random(study.initial_size_mm),
-            study.failure.build(),
-            random(given.stress_factor, site.stress_factor if site else one),
-            random(given.intensity_factor, one),
-            random(given.cycles_factor, site.cycles_factor if site else one),
-            {pair.between: pair.value for pair in study.correlations},
-        )
+        model = study.build(shape.geometry, *measured)
         if model.failure.needs_stress and not (load.has_peaks or study.failure.peak_stress_mpa):
             raise ShmError(
                 "Toughness, collapse and r6 need failure.peak_stress_mpa: the highest stress of "
@@ -133,7 +124,7 @@ def run_study(path: Path, progress: Progress) -> CrackResult:
         usual = _SAMPLES if isinstance(load.cycles, Spectrum) else _SAMPLES_CYCLE_BY_CYCLE
         found = assess(model, load.cycles, load.loads, study.samples or usual, study.seed, progress)
     target = study.target_beta or (site.target_beta if site else None)
-    notes = [*load.warnings, *shape.warnings, *_doubts(model, load)]
+    notes = [*load.warnings, *shape.warnings, *doubts(model, load)]
     files = study.geometry.file, study.load.spectrum, study.load.sequence
     tables = tuple((path.parent / file).resolve() for file in files if file)
     return CrackResult(
@@ -150,7 +141,7 @@ def run_detail(
     opened = open_site(folder)
     if thickness_mm is None:
         detail = opened.config.details_for([]).get(name, opened.config.defaults)
-        thickness_mm = detail.thickness_mm or _DEFAULT_THICKNESS_MM
+        thickness_mm = detail.thickness_mm or USUAL_THICKNESS_MM
     toe = WeldToeCrack(thickness_mm)
     load = monitored_load(opened, name)
     site = load.monitoring
@@ -169,7 +160,8 @@ def run_detail(
     return CrackResult(site.name, model, weld_toe(toe), load, found, site.target_beta, 0, notes)
 
 
-def _doubts(model: CrackModel, load: StudyLoad) -> Iterator[str]:
+def doubts(model: CrackModel, load: StudyLoad) -> Iterator[str]:
+    """Warnings of input that is possible, but likely a mistake."""
     yield from model.law.doubts()
     if {"c", "m"} <= set(model.random_names):
         pairs = model.correlations

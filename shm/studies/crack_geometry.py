@@ -1,7 +1,5 @@
 """A study's geometry: a formula, a table of Y, or a table of K_I and K_II."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +13,12 @@ from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg
 from shm.fracture.variables import Floats
 from shm.studies.columns import Columns, read_columns
 from shm.studies.crack_settings import GeometrySettings
+from shm.studies.refusals import placed
 
 _K_UNITS = {"mpa_sqrt_mm": 1.0, "mpa_sqrt_m": SQRT_MM_PER_SQRT_M}
 _PREDICTED_SIZES = 60
+USUAL_THICKNESS_MM = 25.0
+"""Of a monitored detail that names none."""
 # Beyond these, a warning: the crack's turn, the surrogate's error, and a Y that hints at units.
 _MOST_KINK_DEG, _MOST_ERROR, _USUAL_FACTORS = 10, 0.03, (0.1, 15)
 
@@ -29,15 +30,6 @@ class StudyGeometry:
     mixed_mode: dict[str, Any] | None = None
     """As in the JSON."""
     warnings: list[str] = field(default_factory=list)
-
-
-@contextmanager
-def placed(place: object) -> Iterator[None]:
-    """Leads the message of a refusal from the numerics with where its input came from."""
-    try:
-        yield
-    except ShmError as error:
-        raise ShmError(f"{place}: {error}") from None
 
 
 def study_geometry(given: GeometrySettings, study: Path) -> StudyGeometry:

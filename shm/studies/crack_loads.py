@@ -12,8 +12,8 @@ from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats, Random
 from shm.signals.cycles import Cycles
 from shm.studies.columns import read_columns
-from shm.studies.crack_geometry import placed
 from shm.studies.crack_settings import CrackStudy
+from shm.studies.refusals import placed
 
 if TYPE_CHECKING:
     from shm.site.folder import Site

@@ -1,6 +1,6 @@
 """A crack path study: where a crack starts, where it goes, and its table of K."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import pairwise, product
 from pathlib import Path
@@ -17,11 +17,11 @@ from shm.fracture.xfem.elastic import Model
 from shm.fracture.xfem.enriched import Cracked
 from shm.fracture.xfem.initiation import Initiation, initiation
 from shm.fracture.xfem.intensity import stress_intensities
+from shm.progress import Progress
 from shm.studies import crack_path_files as files
-from shm.studies.crack_geometry import placed
 from shm.studies.crack_path_case import Case, read_cases
+from shm.studies.refusals import placed
 
-Progress = Callable[[str, float, float], None]
 Row = dict[str, Any]
 _MOST_DOMAIN_ERROR = 0.02
 # Past the first kink, a sharper turn than this means that the step is too long to follow the path.

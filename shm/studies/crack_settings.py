@@ -6,14 +6,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from shm.errors import ShmError
+from shm.fracture.geometry import Geometry
 from shm.fracture.laws import NOTHING, SQRT_MM_PER_SQRT_M, Criterion, Failure, ParisLaw, Units
 from shm.fracture.mixed_mode import Rule
-from shm.fracture.model import JCSS_ONE_STAGE, JCSS_TWO_STAGE
+from shm.fracture.model import JCSS_ONE_STAGE, JCSS_TWO_STAGE, CrackModel
 from shm.fracture.variables import Distribution, Random
 from shm.site.section import Number, Positive, Section
 
 _Deviation = Annotated[Number, Field(ge=0)]
 _Stress = Annotated[Positive, Field(le=5000)]
+_ONE = Random(1.0)
 _PRESETS = {"jcss-two-stage": JCSS_TWO_STAGE, "jcss-one-stage": JCSS_ONE_STAGE}
 # For each kind, the keys that it needs and those that it may have.
 _GEOMETRY_KEYS = {
@@ -236,3 +238,19 @@ class CrackStudy(Section):
         if len({frozenset(pair.between) for pair in self.correlations}) < len(self.correlations):
             raise ShmError("A pair of variables is correlated twice. Keep one.")
         return self
+
+    def build(
+        self, geometry: Geometry, stress_factor: Random = _ONE, cycles_factor: Random = _ONE
+    ) -> CrackModel:
+        """The two factors hold unless `[uncertainty]` gives its own."""
+        given = self.uncertainty
+        return CrackModel(
+            geometry,
+            self.law.build(),
+            random(self.initial_size_mm),
+            self.failure.build(),
+            random(given.stress_factor, stress_factor),
+            random(given.intensity_factor, _ONE),
+            random(given.cycles_factor, cycles_factor),
+            {pair.between: pair.value for pair in self.correlations},
+        )

@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shm import __version__
 from shm.errors import ShmError
 from shm.pipeline.results import DetailResult
 from shm.planning.decision import ROUTINE_YEARS, Outcome, decide, without_action
@@ -19,10 +17,9 @@ from shm.planning.search import Limits
 from shm.planning.updating import Finding
 from shm.site.folder import Site
 from shm.site.planning import PREVENTIVE_REPAIR, PlanSettings
-from shm.studies.crack_geometry import placed
-from shm.studies.plan_case import Past, Planned, from_detail, from_study, plan_date
-
-Summary = dict[str, Any]
+from shm.studies.plan_case import Past, Planned, from_detail, from_study
+from shm.studies.plan_memo import Memo, Summary
+from shm.studies.refusals import placed
 
 _EXAMPLES = {
     "discount_percent": 2.0,
@@ -32,8 +29,6 @@ _EXAMPLES = {
 }
 _EXAMPLE_METHODS = {"visual": 500.0, "magnetic-particle": 2000.0}
 _COARSE_ERROR = 0.05
-# A site's plan stands while its S-N β stays within a step of this size.
-_BETA_STEP = 0.02
 
 
 def plan_study(path: Path) -> Summary:
@@ -43,7 +38,13 @@ def plan_study(path: Path) -> Summary:
 
 
 def plan_detail(site: Site, detail: DetailResult) -> Summary:
+    """Takes seconds, unless it is remembered. `as_of` is the day that it is from."""
     return _remembered(site, detail, summarise)
+
+
+def ready_plan(site: Site, detail: DetailResult) -> Summary | None:
+    """What `plan_detail` would give at once, or None if it would have to search."""
+    return Memo(site, detail, summarise.__name__).recall() if detail.fatigue else None
 
 
 def update_detail(site: Site, detail: DetailResult) -> Summary:
@@ -52,19 +53,9 @@ def update_detail(site: Site, detail: DetailResult) -> Summary:
 
 
 def _remembered(site: Site, detail: DetailResult, make: Callable[[Planned], Summary]) -> Summary:
-    """Until the month, the records, the settings or the S-N β change."""
-    today, fatigue, config = plan_date(site, detail), detail.fatigue, site.config
-    assert fatigue is not None
-    betas = fatigue.life["beta_cumulative"][[fatigue.this_year, fatigue.last_year]].to_numpy()
-    inputs = [
-        *(__version__, f"{today:%Y-%m}", site.name, config.simulated, config.opened),
-        *(config.service_life_years, config.traffic_growth_percent, repr(config.plan)),
-        *(repr(detail.settings), repr(detail.inspections), fatigue.projection.rate.provisional),
-        np.round(np.clip(betas, -8, 8) / _BETA_STEP),
-    ]
+    memo = Memo(site, detail, make.__name__)
     with placed(detail.name):
-        name = f"{make.__name__} {detail.name}"
-        return dict(site.analysis.remember(name, inputs, lambda: make(from_detail(site, detail))))
+        return memo.recall_or(lambda: make(from_detail(site, detail)))
 
 
 def summarise_update(planned: Planned) -> Summary:

@@ -15,8 +15,8 @@ from shm.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.fracture.geometry import WeldToeCrack
 from shm.fracture.growth import Spectrum
-from shm.fracture.model import JCSS_INITIAL_DEPTH_MM, CrackModel, jcss_welded_detail
-from shm.fracture.variables import Floats, Random
+from shm.fracture.model import JCSS_INITIAL_DEPTH_MM, jcss_welded_detail
+from shm.fracture.variables import Floats
 from shm.pipeline.results import DetailResult
 from shm.planning.population import Deterioration, sn_life
 from shm.reliability.model import default_model
@@ -25,11 +25,12 @@ from shm.site.folder import Site
 from shm.site.planning import PlanSettings
 from shm.site.section import Number, Positive, Section
 from shm.site.toml import read_settings
-from shm.studies.crack_geometry import placed, study_geometry, weld_toe
+from shm.studies.crack import doubts
+from shm.studies.crack_geometry import USUAL_THICKNESS_MM, study_geometry, weld_toe
 from shm.studies.crack_loads import study_load
-from shm.studies.crack_settings import CrackStudy, LawSettings, Variable, random
+from shm.studies.crack_settings import CrackStudy, LawSettings, Variable
+from shm.studies.refusals import placed
 
-_USUAL_THICKNESS_MM = 25.0
 _YEARS_PAST_THE_END = 10
 # Without a threshold, the load only sets the pace of growth, and calibration replaces that.
 _ANY_SPECTRUM = Spectrum(np.array([50.0]), np.array([1e6]))
@@ -112,25 +113,22 @@ class PlanStudy(CrackStudy):
 def from_study(path: Path) -> Planned:
     study = read_settings(path, PlanStudy)
     shape, load = study_geometry(study.geometry, path), study_load(study, path)
-    given, one, spectrum = study.uncertainty, Random(1.0), load.cycles
+    spectrum = load.cycles
     assert isinstance(spectrum, Spectrum)
     with placed(path):
-        model = CrackModel(
-            shape.geometry,
-            study.law.build(),
-            random(study.initial_size_mm),
-            study.failure.build(),
-            random(given.stress_factor, one),
-            random(given.intensity_factor, one),
-            random(given.cycles_factor, one),
-            {pair.between: pair.value for pair in study.correlations},
-        )
+        model = study.build(shape.geometry)
         if model.failure.needs_stress and not study.failure.peak_stress_mpa:
             raise ShmError("Toughness, collapse and r6 need failure.peak_stress_mpa.")
         life = None
         if study.curve:
             curve = parse_curve(study.curve)
             life = sn_life(curve, default_model(curve), spectrum, load.loads[-1])
+    notes = [*shape.warnings, *doubts(model, load)]
+    if study.curve and study.uncertainty.model_fields_set:
+        notes.append(
+            f"The life is that of {study.curve} under [load] as it stands, and the factors under "
+            "[uncertainty] do not change it. Scale the load itself, or leave out curve."
+        )
     age, per_year = study.age_years, load.loads[0]
     past = [
         Past(
@@ -149,7 +147,7 @@ def from_study(path: Path) -> Planned:
         study.target_beta or 3.7,
         age,
         seed=study.seed,
-        notes=[*shape.warnings, *model.law.doubts()],
+        notes=notes,
     )
 
 
@@ -189,7 +187,7 @@ def from_detail(site: Site, detail: DetailResult) -> Planned:
         load = float(np.interp(at, times, exposure))
         past.append(Past(now - at, load, one.method, one.depth_mm, one.length_mm, one.repaired))
 
-    toe = WeldToeCrack(settings.thickness_mm or _USUAL_THICKNESS_MM)
+    toe = WeldToeCrack(settings.thickness_mm or USUAL_THICKNESS_MM)
     if not settings.thickness_mm:
         notes.append(f"The plate is taken as {toe.thickness_mm:g} mm thick. Set thickness_mm.")
     if str(settings.curve).startswith(("ec2:", "basquin:")):

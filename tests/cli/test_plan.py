@@ -1,7 +1,11 @@
 import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -12,6 +16,8 @@ from shm.pipeline.update import update_site
 from shm.planning import decision
 from shm.site.folder import open_site
 from shm.studies import plan as studies
+from shm.studies import plan_memo
+from shm.studies.plan_case import from_study
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "inspection-plan.toml"
 TOML = 'opened = 1990\n[details.weld]\nchannel = "SG"\ncurve = "ec3:71"\nstress_factor = {}\n'
@@ -138,6 +144,7 @@ def test_a_sites_plan_follows_its_records_and_is_remembered(cli, site, monkeypat
     assert last["beta_annual_updated"] == pytest.approx(status["beta_annual"], abs=0.05)
     with monkeypatch.context() as patch:
         patch.setattr(studies, "from_detail", None)
+        patch.setattr(plan_memo, "_latest", {})  # as in another process
         assert plan() == first
 
     record(cli, site, "--method", "eddy-current", "--depth", 12)
@@ -152,6 +159,42 @@ def test_a_sites_plan_follows_its_records_and_is_remembered(cli, site, monkeypat
     # As new: 36 years on, it stands where the old detail would stand now.
     renewed = plan()["years"][36]["beta_annual_updated"]
     assert renewed == pytest.approx(first["years"][0]["beta_annual_sn"], abs=0.03)
+
+
+def test_a_live_sites_plan_stands_for_the_day(site):
+    (site / "site.toml").write_text(TOML.format(1.3))
+    opened = open_site(site)
+    detail = detail_result(opened, "weld")
+
+    def ready(beta=0.0, hours=0):
+        fatigue = detail.fatigue
+        life = fatigue.life.assign(beta_cumulative=fatigue.life["beta_cumulative"] + beta)
+        loading = replace(fatigue.loading, now=fatigue.loading.now + pd.Timedelta(hours=hours))
+        later = replace(detail, fatigue=replace(fatigue, life=life, loading=loading))
+        return studies.ready_plan(opened, later)
+
+    assert ready() is None
+    plan = studies.plan_detail(opened, detail)
+    assert plan["as_of"] == "2026-03-02"
+    # These cross an edge of any fixed steps of β that are up to 0.048 wide.
+    assert ready(-0.024) == ready(0.024, hours=22) == plan
+    assert ready(-0.051) is ready(0.051) is ready(hours=24) is None
+    assert studies.ready_plan(opened, replace(detail, fatigue=None)) is None
+
+
+def test_a_plan_is_not_lost_while_an_update_holds_the_store(site):
+    opened = open_site(site)
+    detail = detail_result(opened, "weld")
+    with closing(sqlite3.connect(site / "store" / "analysis.sqlite")) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        plan = studies.plan_detail(opened, detail)
+    assert studies.ready_plan(opened, detail) == plan
+
+
+def test_a_factor_that_calibration_cancels_is_named(tmp_path):
+    assert not from_study(EXAMPLE).notes
+    path = study(tmp_path, ("[plan]\n", "[uncertainty]\nstress_factor = 1.3\n[plan]\n"))
+    assert "[uncertainty] do not change it" in from_study(path).notes[0]
 
 
 def test_the_report_names_the_next_inspection(cli, site, tmp_path):
