@@ -27,9 +27,11 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         f"gate of {config.analysis.gate_microstrain:g} µε are left out as noise.",
     ]
     if subject.assessed:
+        growth = config.traffic_growth_percent
         lines += [
             "The measured spectrum keeps its shape over the whole life, past and future. The "
-            f"number of cycles changes by {config.traffic_growth_percent:g}% a year.",
+            "number of cycles "
+            + (f"changes by {growth:g}% a year." if growth else "is the same in every year."),
             "β covers fatigue of the listed details alone. It comes from the S-N curve, and takes "
             "no account of corrosion, repairs or the findings of inspections.",
         ]
@@ -42,8 +44,11 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     yield Heading("Reliability model")
     yield Paragraph(
         "The limit state is equation 15 of Rastayesh et al., Applied Sciences 10 (2020) 604. On a "
-        "straight curve it reads g = Δ − Xn · t · Σ n · (Xw · RD · Δσ)^m / 10^(log K + σ · U), "
-        "with n cycles a year for t years. With a knee or a cut-off, each range is scaled first "
+        "straight curve, with n cycles a year for t years, it reads"
+    )
+    yield Paragraph("g = Δ − Xn · t · Σ n · (Xw · RD · Δσ)^m / 10^(log K + σ · U).")
+    yield Paragraph(
+        "With a knee or a cut-off, each range is scaled first "
         "and then takes its own branch. Here log K is that of the mean curve. Xs multiplies Xw, "
         "and Xl multiplies Xn. Δ and each X are lognormal; log K, σ and the standard U are normal."
     )
@@ -51,7 +56,8 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         ({"Detail": detail.name} | _variables(f.model) for detail, _, f in subject.assessed),
         "Mean ± standard deviation; a value alone is fixed. "
         + "; ".join(VARIABLE_NAMES[key] for key in ("delta", "x_w", "x_s", "x_n", "x_l"))
-        + "; ρ, correlation of log K and σ; RD, design ratio.",
+        + "; ρ, correlation of log K and σ; RD, design ratio. As the strength scatters, the knee "
+        "stays at its number of cycles or at its stress.",
     )
 
 
@@ -80,7 +86,7 @@ def _variables(model: FatigueModel) -> dict[str, str]:
         },
         "ρ": f"{model.correlation:g}",
         "RD": f"{model.design_ratio:g}",
-        "Knee keeps its": "cycles" if model.knee_scatters else "stress",
+        "Knee stays at": "cycles" if model.knee_scatters else "stress",
     }
 
 

@@ -33,7 +33,7 @@ def checks(subject: Subject) -> Iterator[Block]:
                 "ΔσE,2 (MPa)": f"{check['equivalent_range_mpa']:.1f}",
                 "ΔσC (MPa)": f"{check['strength_mpa']:.1f}",
                 "Utilisation": f"{check['utilisation']:.2f}",
-                "Of infinite life": number(check["infinite_life_utilisation"], ".2f"),
+                "Same, for infinite life": number(check["infinite_life_utilisation"], ".2f"),
                 "Years left": _years(check["remaining_life_years"]),
             }
         )
@@ -52,13 +52,14 @@ def checks(subject: Subject) -> Iterator[Block]:
                 )
                 or "–",
             }
-            | {f"{chance:.0%}": _years(lives[chance]) for chance in (0.01, 0.05, 0.5)}
+            | {f"Years to {chance:.0%}": _years(lives[chance]) for chance in (0.01, 0.05, 0.5)}
         )
     yield table(
         code_rows,
         "The code check over the service life. ΔσE,2 is the equivalent range at 2 million cycles, "
-        "and ΔσC the curve's. A utilisation up to 1 is met. The years left are those until the "
-        "factored damage reaches 1.",
+        "and ΔσC the curve's. A utilisation up to 1 is met. That for infinite life holds the "
+        "largest range against the fatigue limit. The years left are those until the factored "
+        "damage reaches 1.",
         text_columns=2,
     )
     yield table(

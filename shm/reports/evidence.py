@@ -13,7 +13,7 @@ from shm.pipeline.totals import Totals
 from shm.reports import figures
 from shm.reports.document import Block, Figure, Paragraph, table
 from shm.reports.subject import MOST_PLOTTED, Subject, local_time
-from shm.reports.wording import beta, duration, number
+from shm.reports.wording import beta, cycle_count, duration, number
 
 _STRAIN_POINTS = 500
 
@@ -80,11 +80,11 @@ def loads(subject: Subject) -> Iterator[Block]:
             {
                 "Detail": detail.name,
                 "Channel": detail.settings.channel,
-                "Traffic cycles": f"{totals.traffic.total:,.1f}",
+                "Traffic cycles": cycle_count(totals.traffic.total),
                 "Per hour": number(
                     totals.traffic.total / (totals.measured_hours or math.nan), ",.1f"
                 ),
-                "With slow cycles": f"{totals.slow.total:,.1f}",
+                "With slow cycles": cycle_count(totals.slow.total),
                 "Max range (µε)": f"{totals.max_range_microstrain:.1f}",
                 "Max range (MPa)": number(detail.summary()["max_range_mpa"], ".1f"),
             }
@@ -121,11 +121,12 @@ def damage(subject: Subject) -> Iterator[Block]:
     rows = []
     for detail, _, fatigue in subject.assessed:
         end = fatigue.life.loc[fatigue.last_year]
+        interval = detail.damage_filled_in_interval if fatigue.so_far["filled_in"] else None
         rows.append(
             {"Detail": detail.name}
             | {figures.PART_NAMES[part]: number(value) for part, value in fatigue.so_far.items()}
             | {
-                "90% interval": " to ".join(map(number, detail.damage_filled_in_interval or ())),
+                "Filled in, 90% interval": " to ".join(map(number, interval)) if interval else "–",
                 "So far": number(sum(fatigue.so_far.values())),
                 "Forecast": number(end["forecast"]),
                 "At end of life": number(end["damage"]),
@@ -136,8 +137,7 @@ def damage(subject: Subject) -> Iterator[Block]:
     yield table(
         rows,
         "So far is the sum of the first three parts. The coefficient of variation (CoV) is the "
-        "uncertainty of the yearly damage that comes from the record's limited length. The "
-        "interval is of the damage filled in.",
+        "uncertainty of the yearly damage that comes from the record's limited length.",
     )
     damaged = [found for found in subject.assessed if found[2].damage_measured]
     yield from _who_is_plotted(len(damaged))
@@ -148,7 +148,7 @@ def damage(subject: Subject) -> Iterator[Block]:
             panels.append(partial(figures.damage_rate, totals, fatigue))
             caption += ", and its rate"
         if forecast := fatigue.damage_forecast:
-            caption += f". Load model{' (provisional)' * forecast.provisional}: {forecast.model}"
+            caption += f". Load model: {forecast.model}"
         chart = figures.svg(*panels, height_inches=2.3 if len(panels) > 1 else 1.9)
         yield Figure(chart, f"{caption.rstrip('.')}.")
 
@@ -191,8 +191,10 @@ def with_finite_beta(subject: Subject) -> list[tuple[DetailResult, Totals, Fatig
 
 def beta_chart(detail: DetailResult, totals: Totals, fatigue: Fatigue) -> Figure:
     chart = partial(figures.reliability, fatigue, detail.settings.target_beta)
+    ahead = fatigue.life.loc[fatigue.this_year :, ["beta_annual", "beta_cumulative"]]
+    is_cut = bool((ahead.abs() > 8).any(axis=None))
     return Figure(
         figures.svg(chart, height_inches=2.0),
         f"{_title(detail, totals)}. β for failure within each year "
-        "(annual) and by its end (cumulative). Values beyond ±8 are drawn at ±8.",
+        "(annual) and by its end (cumulative)." + " Values beyond ±8 are drawn at ±8." * is_cut,
     )

@@ -67,6 +67,9 @@ def _days(times: pd.Index) -> np.ndarray:
 
 def _time_axis(axes: Axes, zone: tzinfo) -> None:
     locator = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
+    if axes.get_position().width < 0.5:
+        # The 1st and the 15th of three months would touch in a narrow panel.
+        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=5)
     axes.xaxis.set_major_locator(locator)
     labels = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     firsts = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
@@ -116,10 +119,9 @@ def coverage(
 def strain(found: History, axes: Axes) -> None:
     table = found.table
     times, low, high = _days(table.index), table["traffic_min"], table["traffic_max"]
-    axes.fill_between(times, low, high, color=_BLUE, linewidth=0.6, label="Traffic strain")
-    axes.set_ylabel("Strain (µε)")
+    axes.fill_between(times, low, high, color=_BLUE, linewidth=0.6)
+    axes.set_ylabel("Traffic strain (µε)")
     _time_axis(axes, table.index.tz)
-    _legend(axes)
 
 
 def spectrum(totals: Totals, scale: float, curve: SNCurve | None, axes: Axes) -> None:
@@ -163,9 +165,11 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
     )
     if forecast := fatigue.damage_forecast:
         future, times = forecast.future, _days(forecast.future.index)
-        band = future["lower"], future["upper"]
-        axes.fill_between(times, *band, step="post", color=_SKY, linewidth=0, label="90% interval")
-        axes.step(times, future["mean"], "k", where="post", linewidth=0.6, label="Forecast")
+        edges, lower = np.r_[times, times[-1] + window_hours / 24], future["lower"].to_numpy()
+        style = {"fill": True, "color": _SKY, "linewidth": 0, "label": "90% interval"}
+        axes.stairs(future["upper"], edges, baseline=lower, **style)
+        # Dots, for a line between each day and night would black out the interval.
+        axes.plot(times + window_hours / 48, future["mean"], "k.", markersize=2, label="Forecast")
     axes.set_ylim(bottom=0)
     axes.set_ylabel("Damage per hour")
     axes.yaxis.set_major_formatter("{x:.3g}")
@@ -177,7 +181,11 @@ def damage_over_life(fatigue: Fatigue, axes: Axes) -> None:
     life = fatigue.life
     parts = (life[part] for part in PART_NAMES)
     colours = _GREY, _BLUE, _ORANGE, _SKY
-    axes.stackplot(life.index, *parts, labels=list(PART_NAMES.values()), colors=colours)
+    # The legend leaves out a part that is too thin to see.
+    least = life["damage"].max() / 300
+    labels = [name if life[part].max() > least else "_" for part, name in PART_NAMES.items()]
+    axes.stackplot(life.index, *parts, labels=labels, colors=colours)
+    axes.axvline(fatigue.this_year, color="black", linestyle=":", label="End of the data")
     if life["damage"].max() > 1:
         axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
     axes.set_ylabel("Damage (Miner's sum)")
@@ -192,10 +200,15 @@ def reliability(fatigue: Fatigue, target: float, axes: Axes) -> None:
     shown = betas.clip(-_BETA_LIMIT, _BETA_LIMIT)
     axes.plot(shown["beta_annual"], color=_BLUE, linewidth=1.8, label="Annual β")
     axes.plot(shown["beta_cumulative"], "--", color=_ORANGE, label="Cumulative β")
-    axes.axhline(target, color=_RED, linestyle="-.", label=f"Annual target, {target:g}")
+    axes.axhline(
+        target, color=_RED, linestyle="-.", linewidth=0.9, label=f"Annual target, {target:g}"
+    )
     axes.axvline(fatigue.this_year, color="black", linestyle=":", label="End of the data")
     if fatigue.last_year < life.index[-1]:
         axes.axvline(fatigue.last_year, color=_GREY, label="End of life")
+    # The high β of the early years would squeeze those that are compared with the target.
+    top = np.fmax(shown["beta_annual"].loc[fatigue.this_year :].max(), target) + 1.2
+    axes.set_ylim(top=min(top, axes.get_ylim()[1]))
     axes.set_ylabel("Reliability index β")
     axes.grid(axis="y", color="#e5e5e5")
     _year_axis(axes)

@@ -6,14 +6,29 @@ from shm.errors import name_some
 from shm.pipeline.alarms import TITLES
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
+from shm.pipeline.verification import code_check_summary
 from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
 from shm.reports.evidence import beta_chart, with_finite_beta
-from shm.reports.incidents import alarms_in
+from shm.reports.incidents import alarms_in, largest_loads
 from shm.reports.inspections import next_inspection
 from shm.reports.subject import Subject, local_time
-from shm.reports.wording import beta, duration, number, overview, sn_verdict, verdict
+from shm.reports.wording import (
+    beta,
+    cycle_count,
+    duration,
+    in_print,
+    number,
+    overview,
+    sn_verdict,
+    verdict,
+)
 
-_LABELS = {"critical": "Act now", "warning": "Plan ahead", "unknown": "Open", "fine": "On target"}
+_LABELS = {
+    "critical": "Act now",
+    "warning": "Plan ahead",
+    "unknown": "Not assessed",
+    "fine": "On target",
+}
 _MOST_NAMED = 3
 _WEEK_HOURS = 168
 
@@ -53,7 +68,7 @@ def all_details(subject: Subject) -> Iterator[Block]:
 
 def warnings(subject: Subject) -> Iterator[Block]:
     if lines := subject.result.all_warnings():
-        yield Bullets([line.replace("`", "") for line in lines])
+        yield Bullets([in_print(line) for line in lines])
 
 
 def _some(names: list[str]) -> str:
@@ -65,11 +80,11 @@ def _key_figures(detail: DetailResult) -> KeyFigures:
     pairs = [(duration(found["monitored_hours"]), f"measured on {detail.name}")]
     if fatigue is None:
         pairs += [
-            (number(found["cycles"], ",.1f"), "traffic cycles"),
+            (cycle_count(found["cycles"]), "traffic cycles"),
             (f"{found['max_range_mpa']:.1f} MPa", "largest stress range"),
         ]
     else:
-        target = f"target {found['target_beta']:g}"
+        target = f"target\N{NO-BREAK SPACE}{found['target_beta']:g}"
         pairs += [
             (number(sum(fatigue.so_far.values())), "its damage so far, estimates included"),
             (beta(found["beta_annual_now"]), f"its annual β in {fatigue.this_year} ({target})"),
@@ -91,6 +106,12 @@ def _changes(subject: Subject) -> Iterator[str]:
         lines = [(d.name, text) for d, _, _ in subject.assessed if (text := _last_week(d))]
         if not lines:
             yield "Nothing to compare yet: that takes two weeks of data with measured damage."
+    if overloads := [load for load in largest_loads(subject) if load.is_overload]:
+        worst = overloads[0]
+        yield (
+            f"There was an overload. The largest range was {worst.range_microstrain:,.0f} µε, on "
+            f"{worst.channel} on {worst.time:%Y-%m-%d at %H:%M}."
+        )
     yield from (f"{name}: {text}" for name, text in lines[:_MOST_NAMED])
     if len(lines) > _MOST_NAMED:
         yield f"These are the {_MOST_NAMED} details in most need, of {len(lines)}."
@@ -101,11 +122,11 @@ def _change(now: Fatigue, then: Fatigue | None) -> str:
         return f"first assessed in this period, with {number(now.damage_measured)} damage measured."
     rates = (number(fatigue.damage_per_year) for fatigue in (then, now))
     betas = (beta(fatigue.beta("beta_annual", now.last_year)) for fatigue in (then, now))
-    years = (fatigue.year_below_target or "none" for fatigue in (then, now))
+    years = [fatigue.year_below_target or "none" for fatigue in (then, now)]
+    below = f"; the first year below target {_moved(*years)}" * (years != ["none", "none"])
     text = (
         f"measured damage grew by {number(now.damage_measured - then.damage_measured)}. "
-        f"Damage a year {_moved(*rates)}; annual β at the end of life {_moved(*betas)}; "
-        f"the first year below target {_moved(*years)}."
+        f"Damage a year {_moved(*rates)}; annual β at the end of life {_moved(*betas)}{below}."
     )
     provisional = then.projection.rate.provisional
     return f"{text} The earlier figures were provisional." if provisional else text
@@ -137,6 +158,8 @@ def _actions(subject: Subject) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for detail in subject.details:
         names.setdefault(sn_verdict(detail).level, []).append(detail.name)
+    if not subject.result.channels:
+        yield from map(in_print, subject.result.warnings)
     yield from next_inspection(subject)
     if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(subject) if is_open]:
         what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
@@ -164,10 +187,19 @@ def _actions(subject: Subject) -> Iterator[str]:
             f"{plan} an inspection, a closer assessment or strengthening of {_some(later)}, "
             f"starting before {year}."
         )
+    if unmet := [
+        detail.name
+        for detail, totals, fatigue in subject.assessed
+        if not (totals.provisional or code_check_summary(fatigue, detail.settings)["met"])
+    ]:
+        yield (
+            f"Have an engineer review the code check of {_some(unmet)}: with partial factors, "
+            "it is not met over the service life."
+        )
     if unknown := names.get("unknown"):
         yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
-    if verdict(subject.result).level == "fine" and not spent:
+    if verdict(subject.result).level == "fine" and not (spent or unmet):
         yield "Go on monitoring, and keep to the regular inspections."
-    if count := len(subject.result.all_warnings()):
+    if subject.result.channels and (count := len(subject.result.all_warnings())):
         what = "the warning" if count == 1 else f"the {count} warnings"
         yield f"Read {what} in this report before relying on its figures."

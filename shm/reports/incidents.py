@@ -1,6 +1,8 @@
 """The sections on what happened: alarms, the largest loads, and the health of the sensors."""
 
 from collections.abc import Iterator
+from textwrap import shorten
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,11 +12,19 @@ from shm.pipeline.fatigue import miner_for
 from shm.pipeline.quality import largest_events, masked_intervals, noise_floor
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import Subject
-from shm.reports.wording import number
+from shm.reports.wording import in_print, number
 from shm.store.alarms import Alarm
 
 _MOST_ALARMS = 40
 _MOST_EVENTS = 8
+_MOST_LETTERS = 200
+
+
+class Load(NamedTuple):
+    is_overload: bool
+    range_microstrain: float
+    time: pd.Timestamp
+    channel: str
 
 
 def alarms_in(subject: Subject) -> list[tuple[Alarm, bool]]:
@@ -33,32 +43,44 @@ def alarms(subject: Subject) -> Iterator[Block]:
             yield Paragraph(f"No alarm was recorded for {subject.period.title}.")
         return
     zone, rows = subject.result.site.config.zone, []
-    for alarm, is_open in sorted(found, key=lambda pair: not pair[1])[:_MOST_ALARMS]:
+    for alarm, is_open in sorted(found, key=lambda pair: (not pair[1], -pair[0].id))[:_MOST_ALARMS]:
         # The log, because the alarm's own level and message are those of today.
         log = [e for e in alarm.log if not subject.period or e.time < subject.period.end]
         raised = [entry for entry in log if entry.event in ("opened", "escalated")][-1]
         cleared = alarm.cleared and f"{alarm.cleared.astimezone(zone):%Y-%m-%d %H:%M}"
+        seen = [
+            f"{entry.who}: {shorten(entry.text, _MOST_LETTERS, placeholder='…')}".removesuffix(": ")
+            for entry in log
+            if entry.event == "acknowledged"
+        ]
         rows.append(
             {
                 "Opened": f"{alarm.opened.astimezone(zone):%Y-%m-%d %H:%M}",
                 "Cleared": "open" if is_open else str(cleared),
                 "Alarm": f"{TITLES[alarm.kind]} ({raised.level})",
-                "What": raised.text.replace("`", ""),
-                "Seen by": ", ".join({e.who: 0 for e in log if e.event == "acknowledged"}) or "–",
+                "What": in_print(raised.text),
+                "Seen by": "; ".join(dict.fromkeys(seen)) or "–",
             }
         )
     more = f" These are {len(rows)} of {len(found)}." if len(found) > len(rows) else ""
-    yield table(rows, f"Open alarms stand first. Times are local.{more}", text_columns=5)
+    yield table(
+        rows, f"Open alarms stand first, then the newest. Times are local.{more}", text_columns=5
+    )
 
 
-def events(subject: Subject) -> Iterator[Block]:
+def largest_loads(subject: Subject) -> list[Load]:
+    """Of the period: overloads first, then by size."""
     site, start = subject.result.site, _first_hour(subject)
     found = [
-        (event.overload, event.range_microstrain, event.time, name)
+        Load(event.overload, event.range_microstrain, event.time, name)
         for name, totals in subject.result.channels.items()
         for event in largest_events(site, name, totals, start, _MOST_EVENTS).itertuples()
     ]
-    if found:
+    return sorted(found, reverse=True)[:_MOST_EVENTS]
+
+
+def events(subject: Subject) -> Iterator[Block]:
+    if found := largest_loads(subject):
         yield table(
             (
                 {
@@ -67,9 +89,10 @@ def events(subject: Subject) -> Iterator[Block]:
                     "Overload": "yes" if overload else "no",
                     "Range (µε)": f"{size:.1f}",
                 }
-                for overload, size, time, name in sorted(found, reverse=True)[:_MOST_EVENTS]
+                for overload, size, time, name in found
             ),
-            "Overloads first, then the largest traffic ranges. All count in full.",
+            f"Overloads first, then the largest traffic ranges of {_scope(subject)}. "
+            "All count in full.",
             text_columns=3,
         )
 
@@ -88,7 +111,7 @@ def sensors(subject: Subject) -> Iterator[Block]:
             {
                 "Detail": detail.name,
                 "Masked intervals": ", ".join(f"{why} ({n:,})" for why, n in reasons) or "none",
-                "Samples": f"{masked['samples'].sum():,.0f}",
+                "Masked samples": f"{masked['samples'].sum():,.0f}",
                 "Damage left out": number(masked["damage_left_out"].sum() if miner else None),
                 "Noise (µε)": number(noise.recent if noise else None, ".2f"),
                 "Thermal (µε/°C)": number(thermal.get("microstrain_per_degc"), ".2f"),
@@ -98,10 +121,15 @@ def sensors(subject: Subject) -> Iterator[Block]:
     if rows:
         yield table(
             rows,
-            "Sensor faults are masked before counting; the damage left out is what they would have "
-            "added. The residual is the slow strain that temperature does not explain.",
+            f"The sensor faults of {_scope(subject)}. They are masked before counting; the damage "
+            "left out is what they would have added, had they been taken for strain. The residual "
+            "is the slow strain that temperature does not explain.",
             text_columns=2,
         )
+
+
+def _scope(subject: Subject) -> str:
+    return subject.period.title if subject.period else "the whole record"
 
 
 def _first_hour(subject: Subject) -> int:

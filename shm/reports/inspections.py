@@ -9,7 +9,7 @@ from shm.pipeline.results import DetailResult
 from shm.reports import plan_wording as wording
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import MOST_PLOTTED, Subject
-from shm.reports.wording import beta
+from shm.reports.wording import beta, in_print
 from shm.site.folder import Site
 
 _MOST_RECORDS = 40
@@ -29,16 +29,19 @@ class _Due:
 
 def inspections(subject: Subject) -> Iterator[Block]:
     if dues := _dues(subject):
+        is_updated = any(due.updated_beta != "–" for due in dues)
         rows = (
-            {"Detail": d.detail, "Next": d.text, "From": d.basis}
+            {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
             | {"S-N β now": beta(subject.result.detail(d.detail).summary()["beta_annual_now"])}
-            | {"Least updated β": d.updated_beta}
+            | ({"Least updated β": d.updated_beta} if is_updated else {})
             for d in dues
         )
         caption = (
-            "For fatigue only: the regular inspections go on. The S-N β takes no account of "
-            "inspections. The updated β does, and is the least in the rest of the service life "
-            "with nothing more done. Both are annual."
+            "For fatigue only: the regular inspections go on. The S-N β is annual, and takes no "
+            "account of inspections."
+        ) + is_updated * (
+            " The updated β does, and is the least annual β in the rest of the service life with "
+            "nothing more done."
         )
         yield table(rows, caption, text_columns=3)
         yield from (Paragraph(due.problem) for due in dues if due.problem)
@@ -55,12 +58,16 @@ def inspections(subject: Subject) -> Iterator[Block]:
 
 
 def next_inspection(subject: Subject) -> Iterator[str]:
-    """The line under "What to do"."""
+    """The line under "What to do". What follows from the S-N β alone has its own there."""
     for due in _dues(subject)[:1]:
-        if due.order != _NEVER:
+        if due.order == _NEVER:
+            if any(latest_crack(detail.inspections) for detail in subject.details):
+                yield (
+                    "A crack has been repaired: look at like details at the next regular "
+                    "inspection."
+                )
+        elif due.basis != "S-N β":
             yield f"Next due for fatigue, at {due.detail}: {due.text} (from the {due.basis})."
-        elif any(latest_crack(detail.inspections) for detail in subject.details):
-            yield "A crack has been repaired: look at like details at the next regular inspection."
 
 
 def _dues(subject: Subject) -> list[_Due]:
@@ -90,7 +97,7 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
         found = (plan_detail if with_plan else update_detail)(site, detail)
     except ShmError as error:
         text = assess if cracked else "an engineer's decision, since no β can be updated"
-        return _Due(name, _NOW, text, "records", problem=str(error).replace("`", ""))
+        return _Due(name, _NOW, text, "records", problem=in_print(str(error)))
     # A measured crack may well outlast the coming year, whose β alone would look reassuring.
     least = min(year["beta_annual_updated"] for year in found["years"])
     updated = beta(least) if detail.inspections else "–"

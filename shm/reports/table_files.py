@@ -85,7 +85,7 @@ def _write_parquet(parts: Iterable[pd.DataFrame], stream: IO[bytes]) -> None:
 
 def _write_xlsx(parts: Iterable[pd.DataFrame], stream: IO[bytes]) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     gathered = []
     for part in parts:
@@ -104,7 +104,7 @@ def _write_xlsx(parts: Iterable[pd.DataFrame], stream: IO[bytes]) -> None:
             return None if np.isnan(value) else str(value)
         if not isinstance(value, str):
             return value
-        text = WriteOnlyCell(sheet, value)
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
         text.data_type = "s"  # never a formula
         return text
 

@@ -1,6 +1,7 @@
 """Results in words and rounded figures, the same on the command line, dashboard and reports."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -33,6 +34,16 @@ class Verdict:
 
 def number(value: float | None, pattern: str = ".3g") -> str:
     return "–" if value is None or math.isnan(value) else format(value, pattern)
+
+
+def cycle_count(cycles: float) -> str:
+    """The half of a half cycle shows only while it matters."""
+    return number(cycles, ",.0f" if cycles >= 10_000 else ",.1f")
+
+
+def in_print(message: str) -> str:
+    """A terminal's message, with its `commands` in quotation marks."""
+    return re.sub("`([^`]*)`", r"“\1”", message)
 
 
 def beta(value: float | None) -> str:

@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 
 from shm.pipeline.alarming import note_analysis
+from shm.pipeline.alarms import acknowledge
+from shm.pipeline.totals import Totals
 from shm.pipeline.update import update_site
 from shm.reports import figures
-from shm.reports.document import Table
+from shm.reports.document import Bullets, Table
+from shm.reports.front_page import front_page
 from shm.reports.period import parse_period
 from shm.reports.subject import gather
 from shm.reports.write import build_document
@@ -16,7 +19,7 @@ START = pd.Timestamp("2026-03-10T12:00Z")
 
 
 @pytest.fixture
-def tables(new_site, put, monkeypatch):
+def march(new_site, put, monkeypatch):
     """Of March: an hour of lorries of 100 MPa, one of twice that, a spike, and a dead gauge."""
     monkeypatch.setattr(figures, "svg", lambda *panels, **size: "")
     site = new_site('[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200\ngamma_mf = 1')
@@ -28,19 +31,29 @@ def tables(new_site, put, monkeypatch):
     update_site(site)
     note_analysis(site, "A chunk is corrupt.", START)
     note_analysis(site, None, START + timedelta(days=30))
-    document = build_document(gather(site, parse_period("2026-03", site.config.zone)))
-    return {
+    acknowledge(site, 1, "duty engineer", "Restoring it.", START + timedelta(days=1))
+    acknowledge(site, 1, "owner", "Too late for March.", START + timedelta(days=29))
+    return gather(site, parse_period("2026-03", site.config.zone))
+
+
+def test_page_one_tells_of_an_overload_and_an_unmet_code_check(march, monkeypatch):
+    monkeypatch.setattr(Totals, "provisional", False)
+    text = " ".join(" ".join(b.lines) for b in front_page(march) if isinstance(b, Bullets))
+    assert "overload. The largest range was 1,000 µε, on SG on 2026-03-10 at 12:10." in text
+    assert "review the code check of SG:" in text
+
+
+def test_incidents_and_checks(march):
+    tables = {
         section.title: [dict(zip(table.header, row, strict=True)) for row in table.rows]
-        for section in document.sections
+        for section in build_document(march).sections
         for table in [block for block in section.blocks if isinstance(block, Table)][:1]
     }
-
-
-def test_incidents_and_checks(tables):
     (alarm,) = tables["Alarms"]
     assert (alarm["Opened"], alarm["Cleared"]) == ("2026-03-10 12:00", "open")
+    assert alarm["Seen by"] == "duty engineer: Restoring it."
     sensors = {row["Detail"]: row for row in tables["Sensors"]}
-    assert (sensors["SG"]["Masked intervals"], sensors["dead"]["Samples"]) == (
+    assert (sensors["SG"]["Masked intervals"], sensors["dead"]["Masked samples"]) == (
         "spike (1)",
         "36,000",
     )

@@ -88,7 +88,9 @@ def test_html_stands_alone_and_names_stay_text(site, tmp_path):
     assert "<b>" not in page
     links = re.findall(r'(?:src|href)="(.{5})', page)
     assert set(links) == {"data:", "#sect"}
-    warnings = [line.replace("`", "") for line in gather(site, None).result.all_warnings()]
+    warnings = [
+        part for line in gather(site, None).result.all_warnings() for part in line.split("`")
+    ]
     for text in (NAME, CHANNEL, "A nominal start.", *warnings):
         assert text in html.unescape(page)
 
@@ -134,7 +136,7 @@ def test_many_details_are_all_in_tables_and_four_in_charts(site, no_charts, tmp_
 
 def test_an_empty_site_is_told_what_to_do(tmp_path):
     site = create_site(tmp_path / "site")
-    assert "No data are stored yet" in write_report(site, None).read_text()
+    assert "No data are stored yet" in write_report(site, None).read_text().split("</section>")[0]
     assert write_report(site, tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
 
 

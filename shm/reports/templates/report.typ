@@ -28,6 +28,26 @@
   body
 }
 
+#let (table-size, padding) = (8.5pt, 4pt)
+
+// Room goes first to words and short cells, then to long cells, then to headings, then to all alike.
+#let column-widths(it, room) = {
+  let width(body) = measure(text(table-size, body)).width + 2 * padding + 1pt
+  let word(cell) = cell.split(" ").sorted(key: str.len).last()
+  let columns = it.header.enumerate().map(((x, heading)) => {
+    let cells = it.rows.map(row => row.at(x)).dedup()
+    let whole = cells.map(cell => if cell.len() <= 24 { cell } else { word(cell) })
+    let least = calc.min(32mm, calc.max(width(strong(word(heading))), ..whole.map(width)))
+    let body = calc.max(least, ..cells.map(width))
+    let all = calc.max(body, width(strong(heading)))
+    (0pt, least, calc.min(body, calc.max(least, 24mm)), body, all, all + room)
+  })
+  let total(step) = columns.map(steps => steps.at(step)).sum()
+  let step = range(1, 6).find(step => total(step) >= room)
+  let share = (room - total(step - 1)) / (total(step) - total(step - 1))
+  columns.map(steps => steps.at(step - 1) + share * (steps.at(step) - steps.at(step - 1)))
+}
+
 #let draw = (
   heading: it => heading(level: 2, it.text),
   paragraph: it => par(it.text),
@@ -42,23 +62,22 @@
     columns: (1fr,) * it.pairs.len(), column-gutter: 6pt, stroke: rule, inset: 8pt,
     ..it.pairs.map(((value, label)) => [#text(16pt, strong(value)) \ #note(wrapped(label))]),
   ),
-  table: it => block(above: 1.2em, below: 1.4em, breakable: it.rows.len() > 8, {
-    if it.caption != "" { block(sticky: true, below: 0.6em, note(it.caption)) }
-    set text(8.5pt)
-    let count = it.header.len()
-    let width(x) = if it.rows.any(row => row.at(x).len() > 36) { 3fr } else { auto }
+  table: it => block(above: 1.2em, below: 1.4em, layout(room => {
     let kept(cell) = if cell.len() < 11 { box(cell) } else { wrapped(cell) }
-    table(
-      columns: if count == 2 { (1fr, 3fr) } else if it.text_columns == count { (auto,) * (count - 1) + (1fr,) }
-        else { range(it.text_columns).map(width) + (1fr,) * (count - it.text_columns) },
+    let drawn = text(table-size, table(
+      columns: column-widths(it, room.width),
       align: (x, y) => (if x < it.text_columns { left } else { right }) + (if y == 0 { bottom } else { top }),
       stroke: (_, _) => (bottom: rule),
       fill: (_, y) => if y == 0 { rgb("#f0f3f6") },
-      inset: 4pt,
+      inset: padding,
       table.header(..it.header.map(strong)),
-      ..it.rows.flatten().map(kept),
-    )
-  }),
+      ..it.rows.flatten().map(cell => table.cell(breakable: cell.len() > 600, kept(cell))),
+    ))
+    block(breakable: measure(drawn, width: room.width).height > 75mm, {
+      if it.caption != "" { block(sticky: true, below: 0.6em, note(it.caption)) }
+      drawn
+    })
+  })),
   figure: it => block(breakable: false, above: 1.2em, below: 1.4em, {
     image(bytes(it.svg), format: "svg", width: 100%, alt: it.caption)
     block(above: 0.4em, note(it.caption))
@@ -69,8 +88,13 @@
 #text(14pt, fill: grey, report.subtitle)
 
 #for (number, section) in report.sections.enumerate() {
-  // A summary that runs over leaves no page nearly empty.
-  if number == 1 { context if query(<summary-end>).first().location().page() == 1 { pagebreak() } }
+  // A summary that is very short, or that runs over, leaves no page nearly empty.
+  if number == 1 {
+    context {
+      let end = query(<summary-end>).first().location().position()
+      if end.page == 1 and end.y > 110mm { pagebreak() }
+    }
+  }
   heading(section.title)
   for (place, part) in section.blocks.enumerate() {
     let drawn = draw.at(part.kind)(part)
