@@ -102,11 +102,14 @@ def _attempt(site: Site, outbox: Outbox, letter: Letter, now: datetime) -> str |
         elif notify.mail:
             send_mail(site.path, notify.mail, letter.route, outbox.content(letter))
     except Undelivered as error:
-        if isinstance(error, Refused) and letter.attempts + 1 >= _MOST_REFUSALS:
+        is_refused = isinstance(error, Refused)
+        # The tries of an outage before it are no refusals.
+        earlier = 0 if is_refused and letter.error != str(error) else letter.attempts
+        if is_refused and earlier + 1 >= _MOST_REFUSALS:
             outbox.remove(letter)
             return f"A message for {letter.route} is given up. {error}"
-        pause_s = min(_FIRST_PAUSE_S * 2 ** min(letter.attempts, 20), _LONGEST_PAUSE_S)
-        outbox.put_off(letter, now.timestamp() + pause_s, str(error))
+        pause_s = min(_FIRST_PAUSE_S * 2 ** min(earlier, 20), _LONGEST_PAUSE_S)
+        outbox.put_off(letter, now.timestamp() + pause_s, earlier + 1, str(error))
         return f"A message for {letter.route} waits for another try. {error}"
     outbox.remove(letter)
     return None

@@ -35,9 +35,9 @@ class Outbox:
     def content(self, letter: Letter) -> str:
         return self._store.rows("SELECT content FROM outbox WHERE number = ?", letter.number)[0][0]
 
-    def put_off(self, letter: Letter, due: float, error: str) -> None:
-        query = "UPDATE outbox SET due = ?, attempts = attempts + 1, error = ? WHERE number = ?"
-        self._store.write(query, due, error, letter.number)
+    def put_off(self, letter: Letter, due: float, attempts: int, error: str) -> None:
+        query = "UPDATE outbox SET due = ?, attempts = ?, error = ? WHERE number = ?"
+        self._store.write(query, due, attempts, error, letter.number)
 
     def remove(self, letter: Letter) -> None:
         self._store.write("DELETE FROM outbox WHERE number = ?", letter.number)

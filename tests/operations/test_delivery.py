@@ -91,6 +91,8 @@ def test_a_bad_address_holds_up_no_other(new_site, mailbox):
 def test_a_refused_message_is_given_up_for_the_next(new_site, hook):
     raise_alarm(site := new_site("[notify.webhook]\n"))
     raise_alarm(site, "SG2")
+    hook.status = 503
+    assert all("waits" in deliver(site, NOW - hours * HOUR)[0] for hours in range(9, 0, -1))
     hook.status = 413
     failures = [deliver(site, NOW + hours * HOUR)[0] for hours in range(8)]
     assert ["given up" in text for text in failures] == [False] * 7 + [True]
