@@ -39,6 +39,13 @@ class _Day:
     def masked_share(self) -> float:
         return sum(fault.samples for fault in self.faults) / max(self.stored, 1)
 
+    @property
+    def excess(self) -> float:
+        """The worst of its signs, over that sign's limit."""
+        rise = self.noise.recent / max(self.noise.early, LEAST_NOISE) if self.noise else 0
+        shares = self.masked_share / _MASKED_SHARES[0], len(self.faults) / _MANY_FAULTS
+        return max(*shares, rise / NOISE_RISE)
+
 
 def sensor(scene: Scene, result: SiteResult) -> Findings:
     """From a gauge's last 24 hours. History is left to `past_faults`, which sends no flood."""
@@ -139,10 +146,8 @@ def _judge(day: _Day, channel: Channel, held: Level | None) -> Finding | None:
 
 
 def _bygone(scene: Scene, name: str, incident: Sequence[tuple[_Day, Finding]]) -> Bygone:
-    def badness(pair: tuple[_Day, Finding]) -> tuple[bool, int, float]:
-        day, found = pair
-        masked = sum(fault.samples for fault in day.faults)
-        return found.level == "critical", masked, day.noise.recent if day.noise else 0
+    def badness(pair: tuple[_Day, Finding]) -> tuple[bool, float]:
+        return pair[1].level == "critical", pair[0].excess
 
     day, worst = max(incident, key=badness)
     start_ns, end_ns = (incident[at][0].stop * HOUR_NS for at in (0, -1))
@@ -151,4 +156,4 @@ def _bygone(scene: Scene, name: str, incident: Sequence[tuple[_Day, Finding]]) -
         f"analysed late. In its worst day, {worst.message}. Check the gauge and its wiring, then "
         "acknowledge this alarm."
     )
-    return Bygone(name, replace(worst, message=text), day.masked_share, end_ns)
+    return Bygone(name, replace(worst, message=text), day.excess, end_ns)
