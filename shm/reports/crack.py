@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from shm import __version__
 from shm.fracture.variables import Floats
 from shm.reports import crack_wording as wording
-from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, Section, table
+from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.figures import svg
+from shm.reports.study_style import BLUE, ORANGE, RED, SKY, grid, legend_above, study_document
 from shm.studies.crack import CrackResult
 
-_BLUE, _SKY, _ORANGE, _RED = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00"
 _BETA_LIMIT = 8
 
 
@@ -23,17 +22,8 @@ def crack_document(result: CrackResult, summary: wording.Summary) -> Document:
         wording.steps(result, summary, most=30),
         "A size is that which this share of the cracks stays under; failed ones count as larger.",
     )
-    return Document(
-        title="Crack growth",
-        subtitle=result.name,
-        mark="Simulated data: no real structure" if result.simulated else "",
-        footer=f"viaduct-shm {__version__}",
-        sections=[
-            Section("Result", list(_result(result, summary))),
-            Section("Model", list(_model(result))),
-            Section("Over time", [steps]),
-        ],
-    )
+    sections = {"Result": _result(result, summary), "Model": _model(result), "Over time": [steps]}
+    return study_document("Crack growth", result.name, sections, result.simulated)
 
 
 def _result(result: CrackResult, summary: wording.Summary) -> Iterator[Block]:
@@ -75,12 +65,9 @@ def _times(result: CrackResult, axes: Axes) -> Floats:
 
 
 def _finish(axes: Axes) -> None:
-    axes.grid(color="#e4e4e4", linewidth=0.5)
-    axes.set_axisbelow(True)
+    grid(axes)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderaxespad=0
-        )
+        legend_above(axes, 5)
 
 
 def _sizes(result: CrackResult, axes: Axes) -> None:
@@ -88,11 +75,11 @@ def _sizes(result: CrackResult, axes: Axes) -> None:
     sizes = np.column_stack([found.initial_sizes_mm, found.sizes_mm])
     shown = sizes[np.isfinite(sizes)]
     bottom, top = shown.min() / 1.05, shown.max() * 1.1
-    axes.plot(times, sizes[1], color=_BLUE, label="Median")
+    axes.plot(times, sizes[1], color=BLUE, label="Median")
     if found.samples > 1:
-        axes.plot(times, sizes[2], "--", color=_RED, label="95%")
+        axes.plot(times, sizes[2], "--", color=RED, label="95%")
         band = sizes[0], np.minimum(sizes[2], top)
-        axes.fill_between(times, *band, color=_SKY, alpha=0.45, linewidth=0, label="5 to 95%")
+        axes.fill_between(times, *band, color=SKY, alpha=0.45, linewidth=0, label="5 to 95%")
     if top > 10 * bottom:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -104,8 +91,8 @@ def _sizes(result: CrackResult, axes: Axes) -> None:
 
 def _reliability(result: CrackResult, axes: Axes) -> None:
     found, times, site = result.assessment, _times(result, axes)[1:], result.load.monitoring
-    lines = [("Cumulative", found.cumulative, _BLUE, "--" if result.load.years else "-")]
-    lines += [("Annual", found.per_step, _ORANGE, "-")] if result.load.years else []
+    lines = [("Cumulative", found.cumulative, BLUE, "--" if result.load.years else "-")]
+    lines += [("Annual", found.per_step, ORANGE, "-")] if result.load.years else []
     for label, estimate, colour, style in lines:
         beta, reach = estimate.beta, 2 * estimate.beta_error
         axes.plot(times, beta, linestyle=style, marker=".", markersize=2, color=colour, label=label)
@@ -114,7 +101,7 @@ def _reliability(result: CrackResult, axes: Axes) -> None:
         sn = np.where(site.sn_beta_annual < _BETA_LIMIT, site.sn_beta_annual, np.nan)
         axes.plot(times, sn, "-.", color="black", label="Annual, by the S-N curve")
     if result.target_beta:
-        axes.axhline(result.target_beta, color=_RED, linestyle=":", label="Annual target")
+        axes.axhline(result.target_beta, color=RED, linestyle=":", label="Annual target")
     axes.set(ylabel="β")
     _finish(axes)
 
@@ -123,7 +110,7 @@ def _factor(result: CrackResult, axes: Axes) -> None:
     geometry = result.model.geometry
     low = max(result.assessment.initial_sizes_mm[0], geometry.smallest_mm)
     sizes = np.geomspace(low, geometry.largest_mm, 300)
-    axes.plot(sizes, factors := geometry.factor(sizes), color=_BLUE)
+    axes.plot(sizes, factors := geometry.factor(sizes), color=BLUE)
     axes.set(
         xlabel="Crack size (mm)", ylabel="Y", ylim=(0, 1.1 * min(factors.max(), 10 * factors[0]))
     )
@@ -132,14 +119,14 @@ def _factor(result: CrackResult, axes: Axes) -> None:
 
 def _modes(result: CrackResult, axes: Axes) -> None:
     mixed = result.shape.mixed_mode or {}
-    axes.plot(mixed["size_mm"], mixed["k1_mpa_sqrt_mm"], color=_BLUE, label="Mode I")
-    axes.plot(mixed["size_mm"], mixed["k2_mpa_sqrt_mm"], "--", color=_ORANGE, label="Mode II")
+    axes.plot(mixed["size_mm"], mixed["k1_mpa_sqrt_mm"], color=BLUE, label="Mode I")
+    axes.plot(mixed["size_mm"], mixed["k2_mpa_sqrt_mm"], "--", color=ORANGE, label="Mode II")
     axes.set(xlabel="Crack size (mm)", ylabel="K (MPa√mm)")
     _finish(axes)
 
 
 def _kink(result: CrackResult, axes: Axes) -> None:
     mixed = result.shape.mixed_mode or {}
-    axes.plot(mixed["size_mm"], mixed["kink_angle_deg"], color=_BLUE)
+    axes.plot(mixed["size_mm"], mixed["kink_angle_deg"], color=BLUE)
     axes.set(xlabel="Crack size (mm)", ylabel="Kink angle (°)", ylim=(-75, 75))
     _finish(axes)

@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.tri import Triangulation
 
-from shm import __version__
 from shm.fracture.variables import Floats
 from shm.fracture.xfem.bodies import Body
 from shm.reports import crack_path_wording as wording
-from shm.reports.document import Block, Bullets, Document, Figure, Section, table
+from shm.reports.document import Block, Bullets, Document, Figure, table
 from shm.reports.figures import svg
+from shm.reports.study_style import BLUE, ORANGE, RED, grid, legend_above, study_document
 from shm.studies.crack_path import PathResult, Run
 
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
-_MARKERS, _RED = "os^Dv<", "#d55e00"
+_COLOURS = (BLUE, ORANGE, "#009e73", RED, "#cc79a7", "#56b4e9")
+_MARKERS = "os^Dv<"
 
 
 def path_document(result: PathResult, summary: wording.Summary) -> Document:
@@ -26,17 +26,12 @@ def path_document(result: PathResult, summary: wording.Summary) -> Document:
         table(rows, caption) for caption, rows in wording.tables(result, summary)
     ]
     warnings = [Bullets(summary["warnings"])] if summary["warnings"] else []
-    return Document(
-        title="Crack path",
-        subtitle=result.name,
-        mark="",
-        footer=f"viaduct-shm {__version__}",
-        sections=[
-            Section("Result", [*warnings, *_figures(result)]),
-            Section("Tables", blocks),
-            Section("Model", [Bullets(list(wording.assumptions(result)))]),
-        ],
-    )
+    sections: dict[str, list[Block]] = {
+        "Result": [*warnings, *_figures(result)],
+        "Tables": blocks,
+        "Model": [Bullets(list(wording.assumptions(result)))],
+    }
+    return study_document("Crack path", result.name, sections)
 
 
 def _figures(result: PathResult) -> Iterator[Figure]:
@@ -83,9 +78,9 @@ def _body(result: PathResult, axes: Axes) -> None:
         )
         for number, spot in enumerate(result.start.hot_spots, 1):
             at, above = (spot.x_mm, spot.y_mm), 6 if number % 2 else -11
-            axes.plot(*at, "o", color=_RED, markersize=2.5)
+            axes.plot(*at, "o", color=RED, markersize=2.5)
             label = axes.annotate(str(number), at, (3, above), textcoords="offset points")
-            label.set_bbox({"facecolor": "white", "edgecolor": _RED, "pad": 1, "linewidth": 0.5})
+            label.set_bbox({"facecolor": "white", "edgecolor": RED, "pad": 1, "linewidth": 0.5})
     if result.base.study.crack:
         axes.plot(*result.base.crack().points.T, color="black")
     axes.autoscale_view()
@@ -141,8 +136,8 @@ def _swept(result: PathResult, load: str, key: str, label: str, axes: Axes) -> N
         axes.plot(x, np.where(whole, y, np.nan), style, color=colour, markersize=3, label=name)
         axes.plot(x[~whole], y[~whole], "x", color=colour)
     axes.set(xlabel=load, ylabel=label)
-    axes.grid(color="#e4e4e4", linewidth=0.5)
+    grid(axes)
     if key != "cycles":
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
+        legend_above(axes, 4)
     elif any(0 < (path[key] or 0) < np.inf for path in paths):
         axes.set_yscale("log")

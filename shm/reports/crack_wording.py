@@ -35,6 +35,13 @@ def beta(step: Summary, kind: str) -> str:
     return "not resolved" if math.isnan(value) else f"{value:z.2f} ± {max(error, 0.01):.2f}"
 
 
+def _sn_beta(value: float) -> str:
+    # It brings the whole pipeline with it, which a study without a site does not need.
+    from shm.reports import wording
+
+    return wording.beta(value)
+
+
 def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:
     last, site = summary["steps"][-1], result.load.monitoring
     year = "" if site else "year "
@@ -81,8 +88,7 @@ def steps(result: CrackResult, summary: Summary, most: int) -> list[dict[str, st
             kinds = ("cumulative", "annual") if "year" in step else ("cumulative",)
             row |= {f"β {kind}": beta(step, kind) for kind in kinds}
         if site:
-            sn = step["sn_beta_annual"]
-            row["β annual, S-N"] = "–" if math.isnan(sn) else "above 8" if sn > 8 else f"{sn:z.2f}"
+            row["β annual, S-N"] = _sn_beta(step["sn_beta_annual"])
         rows.append(row)
     return rows[::-1]
 

@@ -7,28 +7,23 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from shm import __version__
 from shm.reports import falsification_wording as wording
-from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, Section, table
+from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.figures import svg
+from shm.reports.study_style import BLUE, RED, grid, legend_above, study_document
 from shm.studies.falsification import FalsificationResult
 
-_BLUE, _GREY, _RED = "#0072b2", "#b8b8b8", "#d55e00"
+_GREY = "#b8b8b8"
 _MOST_WIDTHS, _SENSORS_PER_FIGURE, _DETAILS_PER_FIGURE = 6, 45, 12
 
 
 def falsification_document(result: FalsificationResult, summary: wording.Summary) -> Document:
-    return Document(
-        title="Model falsification",
-        subtitle=result.name,
-        mark="Simulated data: no real structure" if summary["simulated"] else "",
-        footer=f"viaduct-shm {__version__}",
-        sections=[
-            Section("Result", list(_result(summary))),
-            Section("Measurements", list(_measurements(result, summary))),
-            Section("Basis", list(_basis(result, summary))),
-        ],
-    )
+    sections = {
+        "Result": _result(summary),
+        "Measurements": _measurements(result, summary),
+        "Basis": _basis(result, summary),
+    }
+    return study_document("Model falsification", result.name, sections, summary["simulated"])
 
 
 def _result(summary: wording.Summary) -> Iterator[Block]:
@@ -90,10 +85,6 @@ def _basis(result: FalsificationResult, summary: wording.Summary) -> Iterator[Bl
         yield table(wording.parameters(summary))
 
 
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
-
-
 def _intervals(details: list[wording.Summary], key: str, axes: Axes) -> None:
     places = np.arange(len(details))
     initial, kept = (np.array([d[of][key] for d in details]) for of in ("initial", "candidates"))
@@ -103,7 +94,7 @@ def _intervals(details: list[wording.Summary], key: str, axes: Axes) -> None:
     end = 2 * shown.max(initial=1)
     for ends, shift, colour, label in (
         (initial, -0.14, _GREY, "Initial"),
-        (kept, 0.14, _BLUE, "Candidates"),
+        (kept, 0.14, BLUE, "Candidates"),
     ):
         low, high = np.minimum(ends, end).T
         axes.hlines(places + shift, low, high, colour, linewidth=4, label=label)
@@ -113,8 +104,8 @@ def _intervals(details: list[wording.Summary], key: str, axes: Axes) -> None:
         axes.plot(high[endless], places[endless] + shift, ">", color=colour)
     if not np.isnan(design).all():
         finite = np.where(np.isinf(design), np.nan, design)
-        axes.plot(finite, places, "D", color=_RED, markersize=4, label="Design")
-        axes.plot(np.where(np.isinf(design), end, np.nan), places, ">", color=_RED)
+        axes.plot(finite, places, "D", color=RED, markersize=4, label="Design")
+        axes.plot(np.where(np.isinf(design), end, np.nan), places, ">", color=RED)
     axes.set_yticks(places, [detail["name"] for detail in details], parse_math=False)
     axes.set(ylim=(len(details) - 0.5, -0.5), xlabel="Stress range, MPa")
     if key == "cycles":
@@ -123,9 +114,8 @@ def _intervals(details: list[wording.Summary], key: str, axes: Axes) -> None:
         axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
-        _legend(axes)
-    axes.grid(axis="x", color="#e4e4e4", linewidth=0.5)
-    axes.set_axisbelow(True)
+        legend_above(axes, 3)
+    grid(axes, "x")
 
 
 def _residuals(result: FalsificationResult, first: int, axes: Axes) -> None:
@@ -136,7 +126,7 @@ def _residuals(result: FalsificationResult, first: int, axes: Axes) -> None:
     axes.axhspan(-1, 1, color="#e3f1fa", label="Accepted")
     for models, colour, label in (
         (scaled, _GREY, "Initial"),
-        (scaled[result.kept], _BLUE, "Candidates"),
+        (scaled[result.kept], BLUE, "Candidates"),
     ):
         if len(models):
             ends = models.min(axis=0), models.max(axis=0)
@@ -144,8 +134,8 @@ def _residuals(result: FalsificationResult, first: int, axes: Axes) -> None:
             axes.plot(at, np.transpose(ends), "_", color=colour, markersize=4)
     # A span can cross the band with no model inside it.
     if (alone := at[result.rejected[:, at].all(axis=0)]).size:
-        axes.plot(alone, np.zeros(len(alone)), "x", color=_RED, label="Rejects every model")
+        axes.plot(alone, np.zeros(len(alone)), "x", color=RED, label="Rejects every model")
     names = [result.test.sensors[sensor] for sensor in at]
     axes.set_xticks(at, names, rotation=90, fontsize=6, parse_math=False)
     axes.set_ylabel("Scaled residual")
-    _legend(axes)
+    legend_above(axes, 3)

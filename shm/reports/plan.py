@@ -7,26 +7,25 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from shm import __version__
 from shm.reports import plan_wording as wording
-from shm.reports.document import Banner, Block, Bullets, Document, Figure, Paragraph, Section, table
+from shm.reports.document import Banner, Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.figures import svg
 from shm.reports.plan_wording import Summary
+from shm.reports.study_style import BLUE, ORANGE, RED, legend_above, study_document
 
-_BLUE, _ORANGE, _RED, _GREY = "#0072b2", "#e69f00", "#d55e00", "#777777"
-_STYLES = ((_GREY, ":"), (_ORANGE, "--"), (_BLUE, "-"))
+_GREY = "#777777"
+_STYLES = ((_GREY, ":"), (ORANGE, "--"), (BLUE, "-"))
 
 
 def plan_document(summary: Summary) -> Document:
-    sections = {"Plan": _plan, "Cost against reliability": _costs, "Basis": _basis}
+    sections = {
+        "Plan": _plan(summary),
+        "Cost against reliability": _costs(summary),
+        "Basis": _basis(summary),
+    }
     as_of = f", as of {summary['as_of']}" if summary["as_of"] else ""
-    return Document(
-        title=summary["name"],
-        subtitle=f"Inspection and maintenance plan{as_of}",
-        mark="Simulated data: no real structure" if summary["simulated"] else "",
-        footer=f"viaduct-shm {__version__}",
-        sections=[Section(title, list(blocks(summary))) for title, blocks in sections.items()],
-    )
+    subtitle = f"Inspection and maintenance plan{as_of}"
+    return study_document(summary["name"], subtitle, sections, summary["simulated"])
 
 
 def _plan(summary: Summary) -> Iterator[Block]:
@@ -63,15 +62,7 @@ def _basis(summary: Summary) -> Iterator[Block]:
 
 
 def _legend(axes: Axes) -> None:
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=4,
-        frameon=False,
-        borderaxespad=0,
-        fontsize=7,
-        columnspacing=1,
-    )
+    legend_above(axes, 4, fontsize=7, columnspacing=1)
 
 
 def _betas(summary: Summary, axes: Axes) -> None:
@@ -81,7 +72,7 @@ def _betas(summary: Summary, axes: Axes) -> None:
         if rows[0][key] is not None:
             values = np.clip([row[key] for row in rows], -8, 8)
             axes.stairs(values, edges, baseline=None, label=name, color=colour, ls=style, lw=1.2)
-    axes.axhline(summary["target_beta"], color=_RED, lw=0.8, label="Target")
+    axes.axhline(summary["target_beta"], color=RED, lw=0.8, label="Target")
     axes.set(xlabel=wording.time_title(summary), ylabel="Annual β (cut off at 8)")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     _legend(axes)
@@ -92,12 +83,12 @@ def _front(summary: Summary, axes: Axes) -> None:
         return np.clip([p["least_beta_annual"] for p in plans], -8, 8), [p["cost"] for p in plans]
 
     nothing, *routine = summary["alternatives"]
-    axes.plot(*points(*summary["pareto_front"]), ".-", color=_BLUE, label="Pareto front")
-    axes.plot(*points(summary["plan"]), "*", color=_RED, ms=11, label="The plan")
+    axes.plot(*points(*summary["pareto_front"]), ".-", color=BLUE, label="Pareto front")
+    axes.plot(*points(summary["plan"]), "*", color=RED, ms=11, label="The plan")
     axes.plot(*points(nothing), "s", color=_GREY, label=nothing["name"])
     if routine:
-        axes.plot(*points(*routine), "^", color=_ORANGE, label="Every 6 years, by each method")
-    axes.axvline(summary["target_beta"], color=_RED, lw=0.8)
+        axes.plot(*points(*routine), "^", color=ORANGE, label="Every 6 years, by each method")
+    axes.axvline(summary["target_beta"], color=RED, lw=0.8)
     axes.set(xlabel="Least annual β (the line is the target)", ylabel="Expected cost")
     costs = points(*summary["pareto_front"], *summary["alternatives"])[1]
     if 0 < 20 * min(costs) < max(costs):

@@ -9,8 +9,7 @@ from scipy.special import ndtri
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.fitting import PARAMETERS, SNFit
 from shm.reports.sn_wording import SYMBOLS
-
-_BLUE, _SKY, _ORANGE, _RED = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00"
+from shm.reports.study_style import BLUE, ORANGE, RED, SKY, grid, legend_above
 
 
 def _specimens(axes: Axes, fit: SNFit, x: NDArray, y: NDArray, arrow: str) -> None:
@@ -18,13 +17,7 @@ def _specimens(axes: Axes, fit: SNFit, x: NDArray, y: NDArray, arrow: str) -> No
     runout = fit.series.runout
     axes.plot(x[~runout], y[~runout], "o", color="black", markersize=3, label="Failure")
     if runout.any():
-        axes.plot(x[runout], y[runout], arrow, color=_RED, fillstyle="none", label="Run-out")
-
-
-def _legend(axes: Axes, columns: int) -> None:
-    axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0
-    )
+        axes.plot(x[runout], y[runout], arrow, color=RED, fillstyle="none", label="Run-out")
 
 
 def curves(fit: SNFit, code: SNCurve | None, axes: Axes) -> None:
@@ -32,13 +25,13 @@ def curves(fit: SNFit, code: SNCurve | None, axes: Axes) -> None:
     ranges = np.geomspace(tested.min() / 1.1, tested.max() * 1.1, 25)
     low, high = (10 ** fit.log_life(ranges, share) for share in (0.05, 0.95))
     _specimens(axes, fit, fit.series.cycles, tested, ">")
-    axes.fill_betweenx(ranges, low, high, color=_SKY, alpha=0.45, linewidth=0, label="5 to 95%")
-    axes.plot(10 ** fit.mean_log_life(ranges), ranges, color=_BLUE, label="Mean")
+    axes.fill_betweenx(ranges, low, high, color=SKY, alpha=0.45, linewidth=0, label="5 to 95%")
+    axes.plot(10 ** fit.mean_log_life(ranges), ranges, color=BLUE, label="Mean")
     line = 10 ** (fit.characteristic_log_k() - fit.slope * np.log10(ranges))
-    axes.plot(line, ranges, "--", color=_BLUE, label="5% curve")
+    axes.plot(line, ranges, "--", color=BLUE, label="5% curve")
     if code:
         label = code.id if len(code.id) < 20 else "Compared"
-        axes.plot(code.cycles_to_failure(ranges), ranges, "-.", color=_ORANGE, label=label)
+        axes.plot(code.cycles_to_failure(ranges), ranges, "-.", color=ORANGE, label=label)
     axes.set(xscale="log", yscale="log", xlabel="Cycles", ylabel="Stress range (MPa)")
     narrow = ranges[-1] < 5 * ranges[0]
     axes.yaxis.set_major_locator(
@@ -46,19 +39,18 @@ def curves(fit: SNFit, code: SNCurve | None, axes: Axes) -> None:
     )
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(ticker.NullLocator())
-    axes.grid(color="#e4e4e4", linewidth=0.5)
-    axes.set_axisbelow(True)
-    _legend(axes, 6)
+    grid(axes)
+    legend_above(axes, 6)
 
 
 def residuals(fit: SNFit, by_stress: bool, axes: Axes) -> None:
     places = fit.series.ranges_mpa if by_stress else np.arange(1, len(fit.residuals) + 1)
-    axes.axhline(0, color=_BLUE)
+    axes.axhline(0, color=BLUE)
     _specimens(axes, fit, places, fit.residuals, "^")
     axes.set(xlabel="Stress range (MPa)" if by_stress else "Test", ylabel="Residual of log N")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     if by_stress:
-        _legend(axes, 2)
+        legend_above(axes, 2)
 
 
 def normal_plot(fit: SNFit, axes: Axes) -> None:
@@ -67,7 +59,7 @@ def normal_plot(fit: SNFit, axes: Axes) -> None:
     failed = ~fit.series.runout[order]
     survival = np.r_[1, np.cumprod(1 - failed / np.arange(len(order), 0, -1))]
     scores = ndtri(1 - (survival[1:] + survival[:-1])[failed] / 2)
-    axes.plot(scores, fit.sigma * scores, color=_BLUE)
+    axes.plot(scores, fit.sigma * scores, color=BLUE)
     axes.plot(scores, fit.residuals[order][failed], "o", color="black", markersize=3)
     axes.set(xlabel="Normal score", ylabel="Residual of log N")
 
@@ -75,15 +67,15 @@ def normal_plot(fit: SNFit, axes: Axes) -> None:
 def density(draws: NDArray, at: int, axes: Axes) -> None:
     limits = np.quantile(draws[:, at], [0.001, 0.999])
     heights, edges = np.histogram(draws[:, at], 45, tuple(limits), density=True)
-    axes.stairs(heights, edges, fill=True, color=_SKY)
+    axes.stairs(heights, edges, fill=True, color=SKY)
     for bound in np.quantile(draws[:, at], [0.025, 0.975]):
-        axes.axvline(bound, color=_BLUE, linestyle="--")
+        axes.axvline(bound, color=BLUE, linestyle="--")
     axes.set(xlabel=SYMBOLS[PARAMETERS[at]], ylabel="Density")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
 
 
 def joint(draws: NDArray, first: int, second: int, axes: Axes) -> None:
     some = draws[:: max(1, len(draws) // 700)]
-    axes.plot(some[:, first], some[:, second], ".", color=_BLUE, markersize=2, alpha=0.5)
+    axes.plot(some[:, first], some[:, second], ".", color=BLUE, markersize=2, alpha=0.5)
     axes.set(xlabel=SYMBOLS[PARAMETERS[first]], ylabel=SYMBOLS[PARAMETERS[second]])
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4))

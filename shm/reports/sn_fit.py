@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import combinations
 
-from shm import __version__
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.fitting import SNFit
 from shm.reports import sn_figures as charts
 from shm.reports import sn_wording as wording
-from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, Section, table
+from shm.reports.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.figures import svg
+from shm.reports.study_style import study_document
 
 
 def fit_document(
@@ -23,13 +23,7 @@ def fit_document(
         "Posterior" if fit.method == "bayes" else "Uncertainty": _uncertainty(fit, summary),
         "Tests": _tests(fit, source),
     }
-    return Document(
-        title="S-N fit",
-        subtitle=source["file"],
-        mark="",
-        footer=f"viaduct-shm {__version__}",
-        sections=[Section(title, list(blocks)) for title, blocks in sections.items()],
-    )
+    return study_document("S-N fit", source["file"], sections)
 
 
 def _fit(fit: SNFit, summary: wording.Summary, code: SNCurve | None) -> Iterator[Block]:
