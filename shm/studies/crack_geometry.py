@@ -1,12 +1,13 @@
 """A study's geometry: a formula, a table of Y, or a table of K_I and K_II."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.errors import ShmError, name_some
 from shm.fracture.geometry import CentreCrack, EdgeCrack, Geometry, TabulatedCrack, WeldToeCrack
 from shm.fracture.laws import SQRT_MM_PER_SQRT_M
 from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg
@@ -17,6 +18,8 @@ from shm.studies.refusals import placed
 
 _K_UNITS = {"mpa_sqrt_mm": 1.0, "mpa_sqrt_m": SQRT_MM_PER_SQRT_M}
 _PREDICTED_SIZES = 60
+# A cell such as "10°" is a variable to be corrected, and no remark.
+_NUMBER_START = re.compile(r"\W*\d")
 USUAL_THICKNESS_MM = 25.0
 """Of a monitored detail that names none."""
 # Beyond these, a warning: the crack's turn, the surrogate's error, and a Y that hints at units.
@@ -58,7 +61,10 @@ def _tabulated(given: GeometrySettings, table: Columns) -> StudyGeometry:
     if given.kind == "table":
         factors, words = table.numbers("y", 0), f"Geometry factors from {given.file}"
     else:
-        sizes, k, surrogate = _intensities(given, table, sizes)
+        unused = _without_numbers(given, table)
+        sizes, k, surrogate = _intensities(given, table, sizes, unused)
+        if named := [name for name in unused if name]:
+            warnings.append(f"{given.file} has no numbers under {name_some(named)}: left out.")
         factors = (
             equivalent_k(k[:, 0], k[:, 1], given.rule)
             / given.reference_mpa
@@ -94,8 +100,18 @@ def _tabulated(given: GeometrySettings, table: Columns) -> StudyGeometry:
     return StudyGeometry(geometry, words, mixed, warnings)
 
 
+def _without_numbers(given: GeometrySettings, table: Columns) -> list[str]:
+    """The columns that are no variables: remarks, and one with no heading, such as row numbers."""
+    return [
+        name
+        for name in table.names
+        if name not in map(str.lower, given.at)
+        and not (name and any(_NUMBER_START.match(cell) for cell in table.texts(name)))
+    ]
+
+
 def _intensities(
-    given: GeometrySettings, table: Columns, sizes: Floats
+    given: GeometrySettings, table: Columns, sizes: Floats, unused: list[str]
 ) -> tuple[Floats, Floats, dict[str, Any] | None]:
     """Rising sizes, K_I and K_II there in MPa√mm, and the surrogate's figures if one was needed."""
     units = [unit for unit in _K_UNITS if f"k1_{unit}" in table.names]
@@ -107,7 +123,7 @@ def _intensities(
     names = [f"k{mode}_{units[0]}" for mode in (1, 2)]
     k = np.column_stack([table.numbers(name) for name in names]) * _K_UNITS[units[0]]
     at = {name.lower(): value for name, value in given.at.items()}
-    others = [name for name in table.names if name not in ("size_mm", *names)]
+    others = [name for name in table.names if name not in ("size_mm", *names, *unused)]
     columns = {name: table.numbers(name) for name in dict.fromkeys([*others, *at])}
     for name, column in columns.items():
         low, high = column.min(), column.max()

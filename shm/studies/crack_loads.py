@@ -11,7 +11,7 @@ from shm.fracture.growth import History, Spectrum
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats, Random
 from shm.signals.cycles import Cycles
-from shm.studies.columns import read_columns
+from shm.studies.columns import Columns, read_columns
 from shm.studies.crack_settings import CrackStudy
 from shm.studies.refusals import placed
 
@@ -61,13 +61,13 @@ def study_load(study: CrackStudy, path: Path) -> StudyLoad:
     if given.spectrum:
         table = read_columns(path.parent / given.spectrum, "range_mpa")
         ranges, counts = table.numbers("range_mpa", 0, _MOST_MPA), table.numbers("cycles", 0, 1e15)
-        _check_one_detail(table.place, table.names, table.rows)
+        _check_one_detail(table)
         if not (total := counts.sum()):
             raise ShmError(f"{table.place}: the spectrum holds no cycles.")
         cycles, words = _per_cycle(ranges, counts), f"The spectrum in {given.spectrum}"
     elif given.sequence:
         table = read_columns(path.parent / given.sequence, "range_mpa")
-        _check_one_detail(table.place, table.names, table.rows)
+        _check_one_detail(table)
         if "cycles" in table.names and (table.numbers("cycles") != 1).any():
             raise ShmError(f"{table.place}: a sequence has one cycle a row. Give it as spectrum.")
         ranges, has_peaks = table.numbers("range_mpa", 0, _MOST_MPA), "max_mpa" in table.names
@@ -141,9 +141,7 @@ def _per_cycle(ranges_mpa: Floats, counts: Floats) -> Spectrum:
     return Spectrum(ranges_mpa, counts / counts.sum())
 
 
-def _check_one_detail(place: str, names: list[str], rows: dict[int, list[str]]) -> None:
+def _check_one_detail(table: Columns) -> None:
     """`shm export` puts all details in one table, whose sum is no detail's load."""
-    if "detail" in names:
-        at = names.index("detail")
-        if len({tuple(row[at : at + 1]) for row in rows.values()}) > 1:
-            raise ShmError(f"{place}: it holds several details. Export one, with --detail NAME.")
+    if "detail" in table.names and len(set(table.texts("detail"))) > 1:
+        raise ShmError(f"{table.place}: it holds several details. Export one, with --detail NAME.")

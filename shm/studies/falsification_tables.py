@@ -1,6 +1,5 @@
 """The two tables of a falsification study: the load test, and the models' predictions."""
 
-import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,16 +7,13 @@ from pathlib import Path
 
 from shm.errors import ShmError, name_some, suggest
 from shm.planning.falsification import Floats
-from shm.studies.columns import Columns
-from shm.tables.cells import DELIMITERS, is_comment, kind_of_cell, split
-from shm.tables.header import name_and_unit, trimmed
-from shm.tables.sheets import Sheet, readings
-from shm.tables.text import read_blocks
+from shm.studies.columns import Columns, find_table, uncommented
+from shm.tables.cells import is_comment, kind_of_cell
+from shm.tables.header import name_and_unit
 from shm.units import parse_unit
 
 _SENSOR = ("sensor", "gauge", "channel", "name", "id")
 _VALUE = ("value", "measured", "measurement", "reading", "strain")
-_HEAD_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -47,13 +43,12 @@ def read_measurements(path: Path) -> Measurements:
     table, units = found
     table = replace(table, names=[name.lower() for name in table.names])
     sensor, value = (next(w for w in words if w in table.names) for words in (_SENSOR, _VALUE))
-    _refuse_twice(table, [sensor, value])
-    sensors = _texts(table, sensor)
+    sensors = table.texts(sensor)
     for at, (line, name) in enumerate(zip(table.rows, sensors, strict=True)):
         if not name or name in sensors[:at]:
             cause = f"'{name}' comes twice" if name else "the sensor has no name"
             raise ShmError(f"{table.place}, line {line}: {cause}. Give each reading its own name.")
-    own = _texts(table, "unit") if "unit" in table.names else [""] * len(sensors)
+    own = table.texts("unit") if "unit" in table.names else [""] * len(sensors)
     headed = units[table.names.index(value)]
     return Measurements(sensors, table.numbers(value), [unit or headed for unit in own])
 
@@ -68,7 +63,6 @@ def read_predictions(path: Path, wanted: dict[str, str]) -> dict[str, Floats]:
         )
     table, units = found
     check_names(table.place, list(wanted), table.names)
-    _refuse_twice(table, list(wanted))
     for name, unit in wanted.items():
         own = units[table.names.index(name)]
         same = unit_key(own) == unit_key(unit) or (unit, own[:4].lower()) == ("MPa", "n/mm")
@@ -86,17 +80,6 @@ def check_names(place: str, wanted: Sequence[str], given: Sequence[str]) -> None
         )
 
 
-def _refuse_twice(table: Columns, names: Sequence[str]) -> None:
-    for name in names:
-        if table.names.count(name) > 1:
-            raise ShmError(f"{table.place}: two columns are headed '{name}'. Rename one.")
-
-
-def _texts(table: Columns, name: str) -> list[str]:
-    at = table.names.index(name)
-    return [row[at] if at < len(row) else "" for row in table.rows.values()]
-
-
 def _table(
     path: Path, score: Callable[[list[str]], int], whole: Sequence[str] = ()
 ) -> tuple[Columns, list[str]] | None:
@@ -105,49 +88,19 @@ def _table(
     A heading in `whole` is a name as it stands, even if it seems to end in a unit.
     """
 
-    def headings(row: list[str]) -> list[tuple[str, str]]:
-        cells = [cell.strip("\u200b\ufeff") for cell in trimmed(row)]
-        return [(c, "") if c in whole else name_and_unit(c.lstrip("#% ")) for c in cells]
+    def headings(cells: list[str]) -> list[tuple[str, str]]:
+        return [(c, "") if c in whole else name_and_unit(uncommented(c)) for c in cells]
 
-    content, lines = path.read_bytes(), []
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        sheets = list(readings(content, str(path)))
-    else:
-        # Not `readings`, which splits every line in every way and is meant for short tables.
-        blocks = read_blocks(io.BytesIO(content), str(path))
-        lines = [text for block in blocks for text in block.lines()]
-        sheets = [_split(str(path), lines[:_HEAD_LINES], mark) for mark in DELIMITERS]
-    scored = [
-        (score([name for name, _ in headings(row)]), not is_comment(row[0]), line, sheet)
-        for sheet in sheets
-        for line, row in list(sheet.rows.items())[:_HEAD_LINES]
-    ]
-    if not any(entry[0] for entry in scored):
+    table = find_table(path, lambda cells: score([name for name, _ in headings(cells)]))
+    if table is None:
         return None
-    *_, first, sheet = max(scored, key=lambda entry: entry[:2])
-    if sheet.delimiter:
-        sheet = _split(sheet.place, lines, sheet.delimiter)
-    head = sheet.rows[first]
-    names, units = map(list, zip(*headings(head), strict=True))
-    rows = {n: r for n, r in sheet.rows.items() if n > first and r != head and not _is_remark(r)}
+    names, units = map(list, zip(*headings(table.names), strict=True))
+    rows = {line: row for line, row in table.rows.items() if not _is_remark(row)}
     if rows and _are_units(below := rows[min(rows)], names):
         for at, cell in enumerate(below[: len(units)]):
             units[at] = cell.strip("()[]-") or units[at]
         del rows[min(rows)]
-    if not rows:
-        raise ShmError(f"{sheet.place}: there are headings but no rows under them.")
-    for line, row in rows.items():
-        if len(row) > len(names) and any(row[len(names) :]):
-            raise ShmError(
-                f"{sheet.place}, line {line}: there are more fields than headings. Give each "
-                "column a heading. Between commas, numbers take a decimal point."
-            )
-    return Columns(sheet.place, names, rows, sheet.delimiter), units
-
-
-def _split(place: str, lines: Sequence[str], delimiter: str) -> Sheet:
-    rows = {n: split(line, delimiter) or [line.strip()] for n, line in enumerate(lines, 1)}
-    return Sheet(place, {n: row for n, row in rows.items() if any(row)}, delimiter)
+    return replace(table, names=names, rows=rows).checked(), units
 
 
 def _is_remark(row: list[str]) -> bool:
