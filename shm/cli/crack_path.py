@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_table, print_warnings, progress
+from shm.cli.output import JsonFlag, print_json, print_warnings, progress
+from shm.cli.studies import (
+    ReportOption,
+    print_rows,
+    write_study_report,
+)
 
 
 def crack_path(
     study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")],
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")
-    ] = None,
+    report: ReportOption = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Also write the paths, the table of K and VTK files."),
@@ -25,8 +28,6 @@ def crack_path(
     from shm.reports import crack_path_wording as wording
     from shm.studies.crack_path import run_study
 
-    if report and report.suffix.lower() not in (".html", ".pdf"):
-        raise typer.BadParameter("a report's name ends with .html or .pdf.")
     if out:
         out.mkdir(parents=True, exist_ok=True)
     # The dense blocks are small, so further threads only spin.
@@ -50,16 +51,13 @@ def crack_path(
                 write_tables([pd.DataFrame(rows).round(6)], out / name)
     if report:
         from shm.reports.crack_path import path_document
-        from shm.reports.write import write_document
 
-        write_document(lambda: path_document(result, summary), report)
+        write_study_report(lambda: path_document(result, summary), report)
     if as_json:
         print_json(summary)
     else:
         print(result.name)
         for caption, table in wording.tables(result, summary):
-            print(f"\n{caption}")
-            print_table(list(table[0]), [list(row.values()) for row in table])
+            print_rows(table, caption)
         print_warnings(summary["warnings"])
-    written = {"The tables and VTK files are": out, "The report is": report}
-    print_warnings(f"{what} in {place}." for what, place in written.items() if place)
+    print_warnings([f"The tables and VTK files are in {out}."] if out else [])

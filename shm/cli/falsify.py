@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_table, print_warnings, progress
+from shm.cli.output import JsonFlag, print_json, print_warnings, progress
+from shm.cli.studies import (
+    ReportOption,
+    check_outputs,
+    print_rows,
+    write_columns,
+    write_study_report,
+)
 
 
 def falsify(
@@ -16,9 +23,7 @@ def falsify(
         Path | None,
         typer.Option(metavar="FILE", help="Save the gauge-to-detail factors, for site.toml."),
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")
-    ] = None,
+    report: ReportOption = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="TABLE", help="Also write the candidates: .csv, .parquet or .xlsx."),
@@ -31,9 +36,10 @@ def falsify(
 ) -> None:
     """Keep the models that fit a load test, and predict details without a gauge."""
     from shm.reports import falsification_wording as wording
-    from shm.studies.falsification import run_study
+    from shm.studies.falsification import input_files, run_study
     from shm.studies.falsification_details import save_details
 
+    check_outputs(input_files(study), {"--out": out, "--report": report, "--save": save})
     with progress() as show:
         result = run_study(study, scheduler, show)
     summary = result.summary()
@@ -42,22 +48,14 @@ def falsify(
     else:
         print(*wording.headlines(summary), sep="\n")
         for rows in wording.tables(summary):
-            print()
-            print_table(list(rows[0]), [list(row.values()) for row in rows])
+            print_rows(rows)
         print_warnings(summary["warnings"])
     if out:
-        import pandas as pd
-
-        from shm.reports.table_files import write_tables
-
-        marks = {"simulated": True} if summary["simulated"] else {}
-        write_tables([pd.DataFrame(result.candidates() | marks)], out)
+        write_columns(result.candidates(), summary["simulated"], out)
     if report:
         from shm.reports.falsification import falsification_document
-        from shm.reports.write import write_document
 
-        write_document(lambda: falsification_document(result, summary), report)
-        print_warnings([f"The report is in {report}."])
+        write_study_report(lambda: falsification_document(result, summary), report)
     if save:
         save_details(save, summary, result.study)
         print_warnings([f'Saved. A detail in site.toml takes stress_factor = "{save.name}".'])

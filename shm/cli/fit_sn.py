@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_table, print_warnings
+from shm.cli.output import JsonFlag, print_json, print_warnings
+from shm.cli.studies import (
+    ReportOption,
+    check_outputs,
+    print_rows,
+    write_study_report,
+)
 from shm.errors import ShmError
 
 if TYPE_CHECKING:
@@ -37,9 +43,7 @@ def fit_sn(
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the fit, for use as curve fit:FILE.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a report, .html or .pdf.")
-    ] = None,
+    report: ReportOption = None,
     column: Annotated[
         list[str] | None,
         typer.Option(
@@ -65,9 +69,7 @@ def fit_sn(
 
     priors = _priors(prior or [], method)
     code = parse_curve(expand_curve(curve, Path())) if curve else None
-    places = [path.resolve() for path in (file, save, report) if path]
-    if len(set(places)) < len(places):
-        raise ShmError("The table, --save and --report must be different files. Rename one.")
+    check_outputs([file], {"--report": report, "--save": save})
     with file.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     table = read_specimens(content, str(file), _pairs(column or [], "--column"), decimal)
@@ -85,22 +87,19 @@ def fit_sn(
         summary["priors"] = {name: {"mean": m, "std": s} for name, (m, s) in priors.items()}
     name = file.name.encode(errors="replace").decode()
     source = {"file": name, "sha256": sha256(content).hexdigest()}
-    done = []
     if report:
         from shm.reports.sn_fit import fit_document
-        from shm.reports.write import write_document
 
-        write_document(lambda: fit_document(fit, summary, code, source), report)
-        done.append(f"The report is in {report}.")
+        write_study_report(lambda: fit_document(fit, summary, code, source), report)
     if save:
         save_fit(save, summary, source)
-        suffix = "" if fit.slope_fixed else ",range=MPA"
-        done.append(f'Saved. In a site\'s folder, name it as curve = "fit:{save.name}{suffix}".')
     if as_json:
         print_json(summary)
     else:
         _print(summary)
-    print_warnings(done)
+    if save:
+        name = save.name + ("" if fit.slope_fixed else ",range=MPA")
+        print_warnings([f'Saved. In a site\'s folder, name it as curve = "fit:{name}".'])
 
 
 def _pairs(texts: list[str], flag: str) -> dict[str, str]:
@@ -150,7 +149,6 @@ def _print(summary: dict[str, Any]) -> None:
 
     print(wording.headline(summary))
     for rows in (wording.parameters(summary), wording.curves(summary), wording.lives(summary)):
-        print()
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print_rows(rows)
     print("", *wording.checks(summary), sep="\n")
     print_warnings(summary["warnings"])

@@ -1,6 +1,5 @@
 """`shm reliability`."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
@@ -24,6 +23,7 @@ def reliability(
     """Show what lies behind each β, the code check, remaining life and scenarios."""
     from shm.pipeline.results import site_result
     from shm.pipeline.study import reliability_study
+    from shm.reports.wording import beta
     from shm.site.folder import open_site
 
     study = reliability_study(site_result(open_site(site)), detail or [], check)
@@ -39,20 +39,20 @@ def reliability(
     if system := study["system"]:
         without = f" It leaves out {', '.join(system['left_out'])}." if system["left_out"] else ""
         print(
-            f"\nSeries system at the end of life: annual β {_beta(system['beta_annual'])}, "
-            f"cumulative β {_beta(system['beta_cumulative'])}.{without}",
+            f"\nSeries system at the end of life: annual β {beta(system['beta_annual'])}, "
+            f"cumulative β {beta(system['beta_cumulative'])}.{without}",
             flush=True,
         )
     print_warnings(study["warnings"])
 
 
 def _print_detail(found: dict[str, Any]) -> None:
-    from shm.reports.wording import VARIABLE_NAMES
+    from shm.reports.wording import VARIABLE_NAMES, beta
 
     end, provisional = found["last_service_year"], ", provisional" if found["provisional"] else ""
     print(f"\n== {found['name']} ({found['curve']}; β by {_method(found['beta_method'])}", end="")
     print(f"{provisional})")
-    rows = [["Annual β", _beta(found["beta_annual_now"]), _beta(found["beta_annual"])]]
+    rows = [["Annual β", beta(found["beta_annual_now"]), beta(found["beta_annual"])]]
     for key, form in (("hazard", ".2e"), ("survival", ".6f"), ("risk", ",.2f")):
         if found[key]:
             rows.append([key.capitalize(), *(format(value, form) for value in found[key].values())])
@@ -60,7 +60,7 @@ def _print_detail(found: dict[str, Any]) -> None:
     _table(
         ["Reference period (years)", "Target β", "Lowest β ahead", ""],
         (
-            [str(t["reference_years"]), f"{t['target_beta']:g}", _beta(t["beta"]), _met(t["met"])]
+            [str(t["reference_years"]), f"{t['target_beta']:g}", beta(t["beta"]), _met(t["met"])]
             for t in found["targets"]
         ),
     )
@@ -115,11 +115,13 @@ def _estimate_row(estimate: dict[str, Any]) -> list[str]:
 
 
 def _scenario_row(outcome: dict[str, Any]) -> list[str]:
+    from shm.reports.wording import beta
+
     return [
         outcome["name"],
         f"{outcome['damage_end_of_life']:.3g}",
-        _beta(outcome["beta_annual"]),
-        _beta(outcome["beta_cumulative"]),
+        beta(outcome["beta_annual"]),
+        beta(outcome["beta_cumulative"]),
         str(outcome["year_below_target"] or "not in service life"),
     ]
 
@@ -133,14 +135,10 @@ def _method(name: str) -> str:
     return _METHODS.get(name, name.replace("_", " "))
 
 
-def _beta(value: float | None) -> str:
-    if value is None or math.isnan(value):
-        return "not found"
-    return "over 8" if value > 8 else "under -8" if value < -8 else f"{value:.2f}"
-
-
 def _years(value: float) -> str:
-    return f"{value:.1f}" if math.isfinite(value) else "over 1,000"
+    from shm.pipeline.verification import HORIZON_YEARS
+
+    return f"over {HORIZON_YEARS:,}" if value > HORIZON_YEARS else f"{value:.1f}"
 
 
 def _met(is_met: bool) -> str:

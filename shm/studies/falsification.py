@@ -114,6 +114,12 @@ def _span(values: Floats) -> tuple[float, ...]:
     return (values.min(), values.max()) if len(values) else (math.nan, math.nan)
 
 
+def input_files(path: Path) -> list[Path]:
+    study = read_settings(path, FalsificationStudy)
+    models = study.model.table or (study.model.function or "").rpartition(":")[0]
+    return [path, path.parent / study.measurements, path.parent / models]
+
+
 def run_study(path: Path, scheduler: str | None, progress: Progress) -> FalsificationResult:
     study = read_settings(path, FalsificationStudy)
     test = read_measurements(path.parent / study.measurements)

@@ -51,6 +51,8 @@ def test_a_fixed_study_gives_a_life_and_no_beta(cli, study, tmp_path):
     ("load", "table"),
     [
         ('spectrum = "t.csv"', "# made up\nrange_mpa\tcycles\n80\t3\n0\t3\n"),
+        ('spectrum = "t.csv"', "# range_mpa cycles\n80 3\n#90 1\n0 3\n"),
+        ('spectrum = "t.csv"', "Gauge at_midspan, 2026\nrange_mpa;cycles\n80;3\n0;3\n"),
         ('sequence = "t.csv"', "range_mpa\n0\n80\n"),
     ],
 )
@@ -77,6 +79,19 @@ def test_k_along_a_path_needs_no_surrogate(cli, study):
     result = cli("crack", study(TABLE, f'{MIXED}\nrule = "irwin"', table=table), "--json").json
     assert result["cycles_to_failure_at_medians"] == pytest.approx(920_681, rel=1e-5)
     assert "would turn" in result["warnings"][0]
+
+
+def test_remarks_and_row_numbers_are_no_variables_of_k(cli, study):
+    rows = [f"{size},{size},{100 * np.sqrt(np.pi * size)},0,checked" for size in (1, 10)]
+    table = "\n".join([",size_mm,k1_mpa_sqrt_mm,k2_mpa_sqrt_mm,Remarks", *rows])
+    result = cli("crack", study(TABLE, MIXED, table=table), "--json").json
+    assert result["cycles_to_failure_at_medians"] == pytest.approx(920_681, rel=1e-5)
+    assert "no numbers under remarks" in result["warnings"][0]
+
+
+@pytest.mark.parametrize("command", ["crack", "crack-path", "plan", "falsify", "fit-sn"])
+def test_a_reports_name_is_checked_before_the_study_is_read(cli, command):
+    assert ".html or .pdf" in cli(command, "no-such-file", "--report", "r.docx", code=1).err
 
 
 def test_the_mixed_mode_example(cli, tmp_path):
@@ -175,9 +190,12 @@ _K = "size_mm,angle,k1_mpa_sqrt_mm,k2_mpa_sqrt_mm\n1,0,1,1\n2,10,1,1\n"
             "detail,range_mpa,cycles\na,8,1\nb,8,1\n",
             "several details",
         ),
+        ((LOAD, 'spectrum = "t.csv"'), "range_mpa mean stress cycles n\n8 0 5 1\n", "fewer fields"),
+        ((LOAD, 'spectrum = "t.csv"'), "range_mpa,cycles,cycles\n80,1,2\n", "two columns"),
         ((LOAD, 'sequence = "t.csv"'), "range_mpa,cycles\n80,100\n", "one cycle a row"),
         (("y.csv", "t.csv"), "size_mm,y\n5,1\n0.5,1\n", "must rise"),
         ((TABLE, MIXED), "size_mm,k1,k2\n1,1,1\n", "with their unit"),
+        ((TABLE, MIXED), _K.replace("0,", "0deg,"), "'0deg' is not a plain number"),
         ((TABLE, MIXED), _K, "angle runs from 0 to 10"),
         ((TABLE, f"{MIXED}\nat = {{angle = 5}}"), _K, "needs 16 rows"),
     ],

@@ -140,6 +140,53 @@ def test_tables_as_people_save_them(tmp_path):
     assert read_predictions(path, {"1": "MPa", "S 2": "microstrain"})["1"].sum() == 36_750
 
 
+def test_no_column_shifts_in_a_table_with_spaces(tmp_path):
+    path, wanted = tmp_path / "models.txt", {"A": "", "B": ""}
+    np.savetxt(path, [[1, 2, 3], [4, 5, 6]], header="A B unused")
+    assert read_predictions(path, wanted)["B"].tolist() == [2, 5]
+    path.write_text("# A B\n1 10 20\n")
+    assert read_predictions(path, wanted)["B"].tolist() == [20]
+    path.write_text("A [mm] B unused\n1 2 3\n")
+    with pytest.raises(ShmError, match="line 2: there are fewer fields than headings"):
+        read_predictions(path, wanted)
+
+
+@pytest.mark.parametrize(("flag", "name"), [("--out", "models.csv"), ("--save", "test.csv")])
+def test_no_output_replaces_an_input(cli, study, tmp_path, flag, name):
+    assert "reads" in cli("falsify", study((FUNCTION, TABLE)), flag, tmp_path / name, code=1).err
+    assert (tmp_path / name).read_text(encoding="utf-8") == FILES[name]
+
+
+def test_the_saved_factor_reaches_damage_and_beta(cli, study, tmp_path, new_site, put):
+    path = tmp_path / "f.json"
+    saved = cli("falsify", study(), "--json", "--save", path).json["details"][0]["stress_factor"]
+    factors = {
+        "saved": '"../f.json"',
+        "typed": f"{saved['mean']}\nstress_factor_cov = {saved['cov']}",
+        "exact": f"{saved['mean']}\nstress_factor_cov = 0",
+    }
+    toml = '[defaults]\ncurve = "basquin:m=3,logk=12"\n'
+    for name, factor in factors.items():
+        toml += f'[details.{name}]\nchannel = "A"\nstress_factor = {factor}\n'
+    site = new_site(toml)
+    strain = np.tile(np.r_[np.zeros(280), 25 * np.hanning(41), np.zeros(279)], 60)
+    strain += np.random.default_rng(0).normal(0, 0.005, len(strain))
+    put(site, "2026-03-02T00:00Z", strain, channel="A")
+    cli("update", site.path)
+
+    def status():
+        return {one["name"]: one for one in cli("status", site.path, "--json").json["details"]}
+
+    # The candidates' 42 MPa over a strain that is uniform from 85 to 115 µε, times 25 µε.
+    range_mpa, found = 25 * 42 * np.log(115 / 85) / 30, status()
+    assert found["saved"]["max_range_mpa"] == approx(range_mpa, rel=0.005)
+    assert found["saved"]["damage_traffic"] == approx(60 * range_mpa**3 / 1e12, rel=0.015)
+    assert found["saved"]["beta_cumulative"] == approx(found["typed"]["beta_cumulative"])
+    assert found["saved"]["beta_cumulative"] < found["exact"]["beta_cumulative"] - 0.02
+    cli("falsify", study(("4.2*k", "8.4*k")), "--save", path)
+    assert status()["saved"]["damage_traffic"] == approx(8 * found["saved"]["damage_traffic"])
+
+
 def test_a_site_uses_the_saved_factor(cli, study, tmp_path, new_site):
     from shm.pipeline.fatigue import mpa_per_microstrain
 

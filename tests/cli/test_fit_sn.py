@@ -56,7 +56,7 @@ def test_refusals(cli, tmp_path):
     assert "'log_k'" in cli("fit-sn", TABLE, "--method=bayes", "--prior=logk=18,1", code=1).err
     copy = tmp_path / "tests.csv"
     copy.write_bytes(TABLE.read_bytes())
-    assert "different files" in cli("fit-sn", copy, "--save", copy, code=1).err
+    assert "a different file" in cli("fit-sn", copy, "--save", copy, code=1).err
 
 
 def test_a_saved_fit_is_a_curve(cli, new_site, tmp_path, monkeypatch):

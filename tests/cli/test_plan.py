@@ -204,7 +204,7 @@ def test_the_report_names_the_next_inspection(cli, site, tmp_path):
 
     (site / "site.toml").write_text(TOML.format(1.3))
     year = cli("status", site, "--json").json["details"][0]["year_below_target"]
-    assert f"at weld: inspection before {year}" in report()
+    assert f"of weld, starting before {year}" in report()
     (site / "site.toml").write_text(TOML.format(1.3) + "[plan.methods.visual]\ncost = 9000\n")
     due = cli("plan", site, "--detail", "weld", "--json").json["next"]["date"]
     assert f"visual inspection by {due} (from the plan, with example costs)" in report()
