@@ -147,6 +147,13 @@ def test_a_fault_inside_a_backlog_is_told_once(new_site, put):
     assert open_alarms(site)[0].id == 3
 
 
+def test_a_fault_whose_files_come_out_of_order_is_one_incident(new_site, put):
+    site = new_site("")
+    for day in (6, 0, 3):
+        put(site, START + day * DAY, stuck())
+        assert check(site, START + 6.5 * DAY) == [("sensor", "SG", "warning")]
+
+
 def test_a_kill_before_the_commit_loses_no_past_fault(new_site, put, monkeypatch):
     put(site := new_site(""), START, stuck())
     put(site, START + 3 * DAY, traffic())

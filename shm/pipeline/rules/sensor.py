@@ -15,6 +15,7 @@ from shm.pipeline.rules.ledger import Ledger, Span, windows_of
 from shm.pipeline.rules.scene import Bygone, Finding, Findings, Scene, level_of, without_flood
 from shm.pipeline.totals import Totals
 from shm.store.alarms import Level
+from shm.store.analysis import FOREVER
 from shm.store.catalogue import Channel
 from shm.store.records import Masked
 
@@ -88,9 +89,20 @@ def _untold(scene: Scene, channel: Channel, totals: Totals) -> Iterator[Bygone]:
             if is_faulty:
                 incident = [(day, found) for day, found in stretch if found]
                 lasted = incident[0][0].stop - 1, incident[-1][0].stop
-                if not ledger.has_told(lasted):
+                if not ledger.has_told(_across_gaps(scene, channel, lasted)):
                     yield _bygone(scene, channel.name, incident)
                 ledger.tell(lasted)
+
+
+def _across_gaps(scene: Scene, channel: Channel, span: Span) -> Span:
+    """A fault on both sides of a gap is one, as when its files come out of order."""
+    analysis, (start, stop) = scene.site.analysis, span
+    if end_ns := analysis.cover(channel.id, 0, start)["end_ns"]:
+        start = min(start, -(-end_ns // HOUR_NS))
+    resumed_ns = analysis.cover(channel.id, stop, FOREVER)["start_ns"]
+    if resumed_ns and resumed_ns // HOUR_NS > stop:
+        stop = resumed_ns // HOUR_NS + _HOURS
+    return start, stop
 
 
 def _replay(days: Iterator[_Day], channel: Channel) -> Iterator[tuple[_Day, Finding | None]]:
