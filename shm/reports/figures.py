@@ -51,7 +51,8 @@ def svg(*panels: Panel, height_inches: float = 2.5) -> str:
         # Fixed margins: a layout engine would draw each figure three times.
         legend_inches = 0.25 if len(panels) == 1 else 0.4
         top, bottom = 1 - legend_inches / height_inches, 0.45 / height_inches
-        figure.subplots_adjust(left=0.11, bottom=bottom, right=0.975, top=top, wspace=0.38)
+        gap = 0.19 * len(panels)  # in widths of a panel
+        figure.subplots_adjust(left=0.11, bottom=bottom, right=0.975, top=top, wspace=gap)
         for panel, axes in zip(
             panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True
         ):
@@ -166,8 +167,8 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
     if forecast := fatigue.damage_forecast:
         future, times = forecast.future, _days(forecast.future.index)
         edges, lower = np.r_[times, times[-1] + window_hours / 24], future["lower"].to_numpy()
-        style = {"fill": True, "color": _SKY, "linewidth": 0, "label": "90% interval"}
-        axes.stairs(future["upper"], edges, baseline=lower, **style)
+        band = axes.stairs(future["upper"], edges, baseline=lower, fill=True, color=_SKY)
+        band.set(linewidth=0, label="90% interval")
         # Dots, for a line between each day and night would black out the interval.
         axes.plot(times + window_hours / 48, future["mean"], "k.", markersize=2, label="Forecast")
     axes.set_ylim(bottom=0)
