@@ -14,6 +14,7 @@ DEAD_S = 600
 _STUCK_S = 5.0
 _LEAST_RUN = 5
 _NEARBY = 200
+_BLOCK = 512
 _LEAST_PEAK_MICROSTRAIN = 20.0
 # The powers of ten by which a run must be unlikely in the noise beside it. Real sensors repeat
 # themselves far more than white noise does, so a run that is only flat must be very unlikely.
@@ -60,32 +61,53 @@ def _is_jump(outside: NDArray[np.float32], value: float, least_jump: float) -> b
 def _unlikely_runs(values: NDArray[np.float32], dead: int) -> list[tuple[int, int, float]]:
     """(start, stop, −log10 of the chance) of runs of one value."""
     runs = [(0, 0, 0.0)][:0]
-    at = 0
-    # Every run of five holds three equal values from a multiple of three on.
-    while at + 2 < len(values):
-        here = np.uint64(at)
-        if not (values[here] == values[here + np.uint64(1)]) & (
-            values[here] == values[here + np.uint64(2)]
-        ):
-            at += 3
-            continue
-        start, stop = at, at + 3
-        while start > 0 and values[start - 1] == values[at]:
-            start -= 1
-        while stop < len(values) and values[stop] == values[at]:
+    stop = 0
+    while True:
+        start = _next_run(values, stop)
+        if start == len(values):
+            return runs
+        stop = start + _LEAST_RUN
+        while stop < len(values) and values[stop] == values[start]:
             stop += 1
         if stop - start >= dead:
             runs.append((start, stop, np.inf))
-        elif stop - start >= _LEAST_RUN:
-            chance = max(
-                _repeat_chance(values[max(start - _NEARBY, 0) : start]),
-                _repeat_chance(values[stop : stop + _NEARBY]),
-            )
-            surprise = (start + 1 - stop) * np.log10(chance) if chance else 0.0
-            if surprise >= _UNLIKELY:
-                runs.append((start, stop, surprise))
-        at = stop + -stop % 3
-    return runs
+            continue
+        before, after = values[max(start - _NEARBY, 0) : start], values[stop : stop + _NEARBY]
+        # Most runs are explained by the repeats before them alone, which are quick to count.
+        if len(before) == _NEARBY and _surprise(start, stop, _repeat_share(before)) < _UNLIKELY:
+            continue
+        surprise = _surprise(start, stop, max(_repeat_chance(before), _repeat_chance(after)))
+        if surprise >= _UNLIKELY:
+            runs.append((start, stop, surprise))
+
+
+@njit(cache=True, nogil=True)
+def _next_run(values: NDArray[np.float32], at: int) -> int:
+    """Where the next `_LEAST_RUN` equal values start, or else the length."""
+    for block in range(at, len(values), _BLOCK):
+        part, first = values[block : block + _BLOCK + _LEAST_RUN - 1], np.int32(_BLOCK)
+        # Without a branch, so that it runs on vector instructions.
+        for i in range(len(part) - _LEAST_RUN + 1):
+            is_run = True
+            for j in range(1, _LEAST_RUN):
+                is_run &= part[i + j] == part[i]
+            first = min(first, np.int32(i) if is_run else np.int32(_BLOCK))
+        if first < _BLOCK:
+            return block + int(first)
+    return len(values)
+
+
+@njit(cache=True, nogil=True)
+def _surprise(start: int, stop: int, chance: float) -> float:
+    return (start + 1 - stop) * np.log10(chance) if chance else 0.0
+
+
+@njit(cache=True, nogil=True)
+def _repeat_share(values: NDArray[np.float32]) -> float:
+    repeats = 1
+    for i in range(len(values) - 2):
+        repeats += values[i + 2] == values[i + 1]
+    return repeats / len(values)
 
 
 @njit(cache=True, nogil=True)
@@ -96,9 +118,8 @@ def _repeat_chance(values: NDArray[np.float32]) -> float:
     """
     if len(values) < 20:
         return 0.0
-    repeats, wiggles, fine_wiggles, before = 0, 0, 0, 0.0
+    wiggles, fine_wiggles, before = 0, 0, 0.0
     for i in range(2, len(values)):
-        repeats += values[i] == values[i - 1]
         bend = float(values[i]) - 2 * float(values[i - 1]) + float(values[i - 2])
         size = max(abs(bend), abs(before))
         wiggle = (bend * before < 0) & (size > 0.01)
@@ -106,4 +127,4 @@ def _repeat_chance(values: NDArray[np.float32]) -> float:
         fine_wiggles += wiggle & (size < 1)
         before = bend
     is_noisy = wiggles >= 0.22 * len(values) or fine_wiggles >= 0.1 * len(values)
-    return (repeats + 1) / len(values) if is_noisy else 1.0
+    return _repeat_share(values) if is_noisy else 1.0

@@ -27,6 +27,9 @@ _SPIKE_SAMPLES = 3
 _NEAR_S = 2.0
 _LEAST_PLATEAU_S = 0.5
 _MOST_PLATEAU_EDGES = 12
+# Below this rate a lorry at 90 km/h moves over 2.5 m a sample, so on a deck plate it has the shape
+# of a spike. Only a size that no axle makes (42 MPa in steel) then tells them apart.
+_AXLES_SHOW_HZ, _LARGEST_AXLE_MICROSTRAIN = 10, 200.0
 _LOAD, _SPIKE, _DROP_OUT, _IMPOSSIBLE = range(4)
 _SHAPES: tuple[Reason | None, ...] = None, "spike", "drop-out", "impossible"
 
@@ -43,12 +46,15 @@ class _Jumps:
     def samples(self, seconds: float) -> int:
         return max(round(seconds * self.rate_hz), 1)
 
-    def is_away(self, start: int, stop: int, size: float) -> bool:
+    def is_away(self, start: int, stop: int, size: float, shape: int) -> bool:
         """Whether an excursion leaves the prevailing level, and is not a return to it."""
         reach = self.samples(LONGEST_S)
         sides = self.values[max(start - reach, 0) : start], self.values[stop : stop + reach]
         medians = np.array([np.median(side[:: len(side) // 100 + 1]) for side in sides])
-        return bool(np.abs(medians - self.values[start - 1]).min() <= size * 0.75)
+        left = np.abs(medians - self.values[start - 1]).min()
+        # The calm between two axles that are one sample wide lies at that level itself.
+        reached = np.abs(medians - np.median(self.values[start:stop])).max()
+        return bool(left <= size * 0.75 and (shape != _DROP_OUT or reached >= left))
 
 
 def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) -> Iterator[Fault]:
@@ -60,7 +66,7 @@ def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) 
         if start <= done:
             continue
         stop, size, shape = _excursion(values, start, jumps.closing, longest, plateau)
-        if (reason := _SHAPES[shape]) and jumps.is_away(start, stop, size):
+        if (reason := _SHAPES[shape]) and jumps.is_away(start, stop, size, shape):
             shaped.append((Fault(reason, start, stop), size))
         elif other := _step(jumps, start) or _last_spike(jumps, start):
             shaped.append(other)
@@ -184,6 +190,9 @@ def _unusual(jumps: _Jumps, shaped: list[tuple[Fault, float]]) -> Iterator[Fault
     for fault, size in shaped:
         may_be_block = fault.reason in ("drop-out", "step") or fault.stop == len(jumps.values)
         if may_be_block and _is_block_load(jumps, fault.start):
+            continue
+        is_brief = fault.reason != "step" and fault.stop - fault.start <= near
+        if is_brief and jumps.rate_hz < _AXLES_SHOW_HZ and size < _LARGEST_AXLE_MICROSTRAIN:
             continue
         if size >= IMPOSSIBLE_JUMP_MICROSTRAIN / 2 and fault.reason != "spike":
             yield fault

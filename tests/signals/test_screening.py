@@ -35,6 +35,16 @@ def test_clean_signals_lose_next_to_nothing(rate, resolution):
         assert ours == pytest.approx(truth, rel=1e-3)
 
 
+@pytest.mark.parametrize("rate", [5, 8])
+def test_a_slow_logger_keeps_its_lorries_and_loses_a_large_spike(rate):
+    signal = record(rate, hours=24).strain["SG3"].astype(np.float32)
+    screened = without(signal, find_faults(signal, rate))
+    ours, truth = (shm.count_cycles(x, 1).moment(3) for x in (screened, signal))
+    assert ours == pytest.approx(truth, rel=2e-3)
+    signal[5000] += 900
+    assert ("spike", 5000, 5001) in found(signal, rate)
+
+
 @pytest.mark.parametrize("rate", [10, 20, 50, 100])
 @pytest.mark.parametrize("factor", [3, 8])
 def test_overloads_are_never_masked(rate, factor):
