@@ -1,5 +1,8 @@
 """The entry point: gathers the commands and turns refusals into one message."""
 
+import atexit
+import gc
+import io
 import os
 import sys
 from importlib.metadata import entry_points
@@ -57,6 +60,12 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # Our matrices are tiny and Dask brings the threads: a BLAS pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The imports make half a million objects that stay. Searching them for garbage, again and again
+    # and then at the exit, would take a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has β and µ
     try:
         build_app()(arguments, prog_name="shm")
     except ShmError as error:

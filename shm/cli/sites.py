@@ -65,7 +65,6 @@ def update(
     from shm.cli.alarms import print_alarms
     from shm.operations.clock import present
     from shm.operations.delivery import deliver
-    from shm.pipeline.alarming import evaluate_alarms, note_analysis
     from shm.pipeline.update import update_site
     from shm.site.folder import open_site
 
@@ -78,6 +77,9 @@ def update(
                     updated = update_site(site, full=full, scheduler=scheduler, progress=show)
             except ShmError as error:
                 print_error(failure := str(error))
+            # Imported late, so that the counting starts without waiting for pandas.
+            from shm.pipeline.alarming import evaluate_alarms, note_analysis
+
             note_analysis(site, failure, present())
             alarms = evaluate_alarms(site, updated.result if updated else None, present())
             print_warnings(deliver(site, present()))

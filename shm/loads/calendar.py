@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from shm.errors import ShmError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SATURDAY, SUNDAY = 5, 6
 
@@ -63,7 +66,7 @@ class WindowCalendar:
         return self.weekday * self.per_day + self.part
 
 
-def window_calendar(starts: pd.DatetimeIndex, hours: int, country: str | None) -> WindowCalendar:
+def window_calendar(starts: "pd.DatetimeIndex", hours: int, country: str | None) -> WindowCalendar:
     """Classifies windows of `hours` by their naive local start times."""
     stamps = starts.to_numpy()
     days = stamps.astype("datetime64[D]")

@@ -1,42 +1,24 @@
 """`shm update`: analyse what changed since the last time, with the result of doing it all."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from shm.errors import ShmError
-from shm.grid import HOUR_NS, Run, join_spans
-from shm.pipeline.forecasts import channel_forecasts
+from shm.grid import HOUR_NS, join_spans
 from shm.pipeline.freshness import channel_settings
-from shm.pipeline.hours import analyse_hours
-from shm.pipeline.joining import join_hours
-from shm.pipeline.method import Method, changed_spans, method_for
-from shm.pipeline.past_results import record_update
-from shm.pipeline.results import SiteResult, site_result
-from shm.pipeline.separation import MARGIN_NS, with_margins
-from shm.pipeline.windows import make_window, read_window_hours, spans_holding
-from shm.pipeline.workers import Workers, open_workers
+from shm.pipeline.jobs import Analysed, run_jobs
+from shm.pipeline.method import changed_spans
+from shm.pipeline.separation import MARGIN_NS
+from shm.pipeline.workers import open_workers
 from shm.progress import Progress, silent
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.catalogue import Channel
-from shm.store.database import StoreError
-from shm.store.excerpt import ChunkGone, Excerpt
 from shm.store.raw import take_turn
-from shm.store.records import Hour
 
-_SAMPLES_PER_JOB = 4_500_000
-_MOST_HOURS_PER_JOB = 24
-
-
-@dataclass(frozen=True)
-class Analysed:
-    hours: int
-    samples: int
-    failure: str | None
-    """Why some samples could not be read, if so."""
+if TYPE_CHECKING:
+    from shm.pipeline.results import SiteResult
 
 
 @dataclass(frozen=True)
@@ -45,7 +27,7 @@ class Updated:
 
     hours: int
     samples: int
-    result: SiteResult
+    result: "SiteResult"
     """The results that the update ended with."""
 
 
@@ -58,6 +40,11 @@ def update_site(
 ) -> Updated:
     """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
     analysed = analyse_changes(site, full=full, scheduler=scheduler, progress=progress)
+    # Imported late, so that the counting starts without waiting for pandas.
+    from shm.pipeline.forecasts import channel_forecasts
+    from shm.pipeline.past_results import record_update
+    from shm.pipeline.results import site_result
+
     # This fits the load models that are due, so that later commands find them ready.
     result = site_result(site, progress=progress)
     record_update(result)
@@ -81,12 +68,7 @@ def analyse_changes(
         take_turn(site.store.path / "update.lock", "another update"),
         open_workers(scheduler) as workers,
     ):
-        channels = _queue_changes(site, full)
-        hours, samples, faults = _count(site, channels, workers, progress)
-        _fit_windows(site, channels, workers, progress)
-    more = f" {len(faults) - 1} more spans could not be read." if len(faults) > 1 else ""
-    failure = f"{faults[0]}{more} Everything else was updated." if faults else None
-    return Analysed(hours, samples, failure)
+        return run_jobs(site, _queue_changes(site, full), workers, progress)
 
 
 def _queue_changes(site: Site, full: bool) -> list[Channel]:
@@ -128,90 +110,3 @@ def _hour_spans(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
     """The hours whose results depend on these times."""
     for start_ns, end_ns in join_spans(spans, MARGIN_NS):
         yield (start_ns - MARGIN_NS) // HOUR_NS, (end_ns + MARGIN_NS) // HOUR_NS + 1
-
-
-def _count(
-    site: Site, channels: list[Channel], workers: Workers, progress: Progress
-) -> tuple[int, int, list[str]]:
-    """The hours and the samples counted, and why some could not be."""
-    store, analysis = site.store, site.analysis
-    methods = {channel.id: method_for(site.config, channel) for channel in channels}
-    for channel in channels:
-        # The spectra of retired hours are final. They may still be joined and fitted anew.
-        analysis.finish(channel.id, 0, store.retired_before(), Step.COUNT)
-    tasks = [
-        _Task(channel, methods[channel.id], *span)
-        for channel in channels
-        for span in _jobs(channel, analysis.waiting(channel.id, Step.COUNT))
-    ]
-    jobs = (partial(task.run, store.excerpt(task.channel, *task.span_ns)) for task in tasks)
-    hours, samples, faults, taken_over = 0, 0, [], 0
-    for done, (task, found) in enumerate(zip(tasks, workers.run(jobs), strict=True)):
-        progress("Counting cycles", done + 1, len(tasks))
-        if found is None:
-            try:
-                found = task.analyse(store.read(task.channel.name, *task.span_ns))
-                taken_over += 1
-            except StoreError as error:  # one damaged chunk must not stop the rest
-                faults.append(str(error))
-                continue
-        analysis.put_hours(task.channel.id, task.start, task.stop, found)
-        hours += len(found)
-        samples += sum(hour.samples for hour in found)
-    if workers.remote and taken_over > len(tasks) / 2:
-        print(
-            f"Note: the workers could not read {store.chunks.objects.root}, so the counting was "
-            "done here. Give them that path, or the storage's keys.",
-            file=sys.stderr,
-        )
-    for channel in channels:
-        join_hours(analysis, channel.id, methods[channel.id])
-    return hours, samples, faults
-
-
-@dataclass(frozen=True)
-class _Task:
-    """Hours `start` up to `stop` of a channel."""
-
-    channel: Channel
-    method: Method
-    start: int
-    stop: int
-
-    @property
-    def span_ns(self) -> tuple[int, int]:
-        return with_margins(self.start * HOUR_NS, self.stop * HOUR_NS)
-
-    def analyse(self, stored: list[Run]) -> list[Hour]:
-        is_strain = self.channel.kind == "strain"
-        return analyse_hours(stored, is_strain, self.method, self.start, self.stop)
-
-    def run(self, excerpt: Excerpt) -> list[Hour] | None:
-        """On a worker. None if a chunk was replaced meanwhile, or cannot be read from there."""
-        try:
-            return self.analyse(excerpt.load())
-        except (ChunkGone, StoreError):
-            return None
-
-
-def _jobs(channel: Channel, hours: list[int]) -> Iterator[tuple[int, int]]:
-    """Spans of these hours, each small enough for one job."""
-    most = min(max(int(_SAMPLES_PER_JOB / (3600 * channel.rates[-1])), 1), _MOST_HOURS_PER_JOB)
-    for start, stop in join_spans([(hour, hour + 1) for hour in hours], 1):
-        yield from ((at, min(at + most, stop)) for at in range(start, stop, most))
-
-
-def _fit_windows(site: Site, channels: list[Channel], workers: Workers, progress: Progress) -> None:
-    analysis, gate = site.analysis, site.config.analysis.gate_microstrain
-    for channel in channels:
-        if channel.kind != "strain":
-            analysis.finish(channel.id, 0, FOREVER, Step.WINDOW)
-    spans = [
-        (channel.id, *span)
-        for channel in channels
-        for span in spans_holding(site.config, analysis.waiting(channel.id, Step.WINDOW))
-    ]
-    jobs = (partial(make_window, read_window_hours(analysis, *span), gate) for span in spans)
-    for done, (span, window) in enumerate(zip(spans, workers.run(jobs), strict=True)):
-        progress("Fitting windows", done + 1, len(spans))
-        analysis.put_window(*span, window)

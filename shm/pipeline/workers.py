@@ -1,10 +1,14 @@
 """Running jobs on Dask: its threads here, or a `dask.distributed` cluster."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import dask
 import dask.threaded
@@ -16,7 +20,7 @@ T = TypeVar("T")
 
 # Each thread holds some 50 MB of samples.
 _MOST_THREADS = 8
-_JOBS_PER_THREAD = 12
+_GRAPHS_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,24 @@ class Workers:
     remote: bool = False
 
     def run(self, jobs: Iterable[Callable[[], T]]) -> Iterator[T]:
-        """Each job's result, in order. A graph at a time, so that memory stays bounded."""
-        waiting = iter(jobs)
-        while batch := list(islice(waiting, _JOBS_PER_THREAD * self.threads)):
-            yield from dask.compute(*(dask.delayed(job)() for job in batch), scheduler=self.get)
+        """Each job's result, in order.
+
+        A graph has a job for each thread, and some graphs run ahead: memory stays bounded, and no
+        worker waits for the caller.
+        """
+        waiting, drivers = iter(jobs), ThreadPoolExecutor(_GRAPHS_AT_ONCE)
+        running: deque[Future[list[T]]] = deque()
+        try:
+            while batch := list(islice(waiting, self.threads)):
+                name = f"shm-{uuid4().hex}"
+                graph = {(name, at): (job,) for at, job in enumerate(batch)}
+                running.append(drivers.submit(self.get, graph, list(graph)))
+                if len(running) == _GRAPHS_AT_ONCE:
+                    yield from running.popleft().result()
+            while running:
+                yield from running.popleft().result()
+        finally:
+            drivers.shutdown(wait=False)
 
 
 @contextmanager
@@ -37,8 +55,11 @@ def open_workers(scheduler: str | None = None) -> Iterator[Workers]:
     """The cluster at an address, or else threads: one a core, or Dask's `num_workers`."""
     if scheduler in (None, "threads"):
         threads = int(dask.config.get("num_workers", min(CPU_COUNT, _MOST_THREADS)))
-        with dask.config.set(num_workers=threads):
-            yield Workers(dask.threaded.get, threads)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield Workers(partial(dask.threaded.get, pool=pool), threads)
+        finally:
+            pool.shutdown(cancel_futures=True)
         return
     from distributed import Client
 

@@ -12,6 +12,8 @@ from shm.errors import ShmError
 from shm.store.database import StoreError
 from shm.store.files import write_whole
 
+_READ_BYTES = 2**18
+
 
 class Folder:
     """Names are relative, with `/` between their parts."""
@@ -20,11 +22,15 @@ class Folder:
         self.root = str(root)
 
     def get(self, name: str) -> bytes | None:
+        # Half the system calls of `open`: at each, threads contend for the interpreter's lock.
         try:
-            with open(f"{self.root}/{name}", "rb", buffering=0) as file:  # noqa: PTH123 (it is hot)
-                return file.readall()
+            file = os.open(f"{self.root}/{name}", os.O_RDONLY | getattr(os, "O_BINARY", 0))
         except FileNotFoundError:
             return None
+        try:
+            return b"".join(iter(lambda: os.read(file, _READ_BYTES), b""))
+        finally:
+            os.close(file)
 
     def put(self, name: str, content: bytes) -> None:
         write_whole(Path(self.root, name), content)

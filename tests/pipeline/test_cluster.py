@@ -14,7 +14,7 @@ from moto.server import ThreadedMotoServer
 from obstore.store import S3Store
 
 import shm
-from shm.pipeline import update
+from shm.pipeline import jobs, update
 from shm.pipeline.results import site_result
 from shm.simulation import Viaduct
 
@@ -63,14 +63,14 @@ def test_workers_read_from_s3_and_one_is_killed(remote, new_site, put, strain, m
         put(site, START, strain)
     update.update_site(local)
     assert not remote.store.chunks.root.exists()
-    monkeypatch.setattr(update, "_MOST_HOURS_PER_JOB", 1)
+    monkeypatch.setattr(jobs, "_MOST_HOURS_PER_JOB", 1)
     marker = remote.path / "killed"
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
 
     def die_once_in_a_job():
-        from shm.pipeline import update
+        from shm.pipeline import jobs
 
-        analyse = update.analyse_hours
+        analyse = jobs.analyse_hours
 
         def analyse_or_die(*arguments):
             if not marker.exists():
@@ -78,7 +78,7 @@ def test_workers_read_from_s3_and_one_is_killed(remote, new_site, put, strain, m
                 os.kill(os.getpid(), signal.SIGKILL)
             return analyse(*arguments)
 
-        update.analyse_hours = analyse_or_die
+        jobs.analyse_hours = analyse_or_die
 
     with LocalCluster(n_workers=2, **options) as cluster:
         with Client(cluster, set_as_default=False) as client:

@@ -7,7 +7,6 @@ import pytest
 import rainflow
 
 from shm.errors import ShmError
-from shm.pipeline import update
 from shm.pipeline.results import site_result
 from shm.pipeline.simulated import store_records
 from shm.pipeline.update import update_site
@@ -137,13 +136,13 @@ def test_changed_settings_give_what_a_new_site_gives(new_site, put, strain):
         assert outcome(site) == outcome(fresh)
 
 
-@pytest.mark.parametrize("step", ["join_hours", "make_window"])
+@pytest.mark.parametrize("step", ["jobs.join_hours", "windows.make_window"])
 def test_an_interrupted_update_resumes(new_site, put, strain, monkeypatch, step):
     site, fresh = new_site(), new_site(name="fresh")
     for each in (site, fresh):
         put(each, START, strain[:400_000])
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(update, step, lambda *_: 1 / 0)
+        patch.setattr(f"shm.pipeline.{step}", lambda *_: 1 / 0)
         update_site(site)
     assert update_site(site).hours == 0
     update_site(fresh)
