@@ -1,11 +1,16 @@
 """CPU time and peak memory, of a call or of a command."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass
+from statistics import median
+from typing import TypeVar
+
+K = TypeVar("K")
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -23,6 +28,20 @@ class Cost:
     cpu_s: float
     wall_s: float
     peak_mb: float
+
+
+def medians(runs: Mapping[K, Callable[[], Cost]], rounds: int) -> dict[K, Cost]:
+    """The runs take turns, so that a machine whose speed drifts treats them alike."""
+    costs = [{key: astuple(run()) for key, run in runs.items()} for _ in range(rounds)]
+    return {key: Cost(*map(median, zip(*(c[key] for c in costs), strict=True))) for key in runs}
+
+
+def cost_of(work: Callable[[], object]) -> Cost:
+    """Of a call. The peak is this process's so far."""
+    cpu_s, wall_s = time.process_time(), time.perf_counter()
+    work()
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return Cost(time.process_time() - cpu_s, time.perf_counter() - wall_s, peak_mb)
 
 
 def run_python(*arguments: object) -> Cost:

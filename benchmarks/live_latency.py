@@ -1,12 +1,11 @@
-"""Seconds from the acknowledgement of a live batch until its damage is in the site's results.
+"""Seconds from the acknowledgement of a live batch until a browser shows its strain and damage.
 
-It runs the real `shm serve` on a simulated site, and posts each second's samples over HTTP. A
-batch has arrived once `site_result`, which `shm status` and the dashboard call, covers its end.
+It runs the real `shm serve` on a simulated site, and posts each second's samples over HTTP.
+Chromium shows the live page of the last gauge, which each update reaches last.
 """
 
 import argparse
 import re
-import socket
 import subprocess
 import sys
 import tempfile
@@ -14,19 +13,23 @@ import threading
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import httpx
 import numpy as np
 import psutil
+from playwright.sync_api import Page
 
+from benchmarks._browser import new_page
 from benchmarks._live import wait_for
+from benchmarks._served import free_port
 from shm.pipeline.results import site_result
 from shm.pipeline.simulated import records, simulated_site, store_records
 from shm.pipeline.update import update_site
 from shm.simulation.viaduct import Viaduct
-from shm.site.folder import Site
 
 _SECOND = timedelta(seconds=1)
+_SHOWN = re.compile(r"(?:Newest sample:|Counted up to)\s+([\d-]{10} [\d:]{8})")
 
 
 def _post(http: httpx.Client, viaduct: Viaduct, start: datetime) -> None:
@@ -36,16 +39,21 @@ def _post(http: httpx.Client, viaduct: Viaduct, start: datetime) -> None:
     http.post("/v1/batches", json=batch | {"channels": channels}).raise_for_status()
 
 
-def _shown_until(site: Site) -> datetime:
-    return min(totals.end for totals in site_result(site).channels.values())
+def _shown_until(page: Page, viaduct: Viaduct) -> datetime:
+    """The earlier of the newest sample and the end of the counting, as the page gives them."""
+    while len(found := _SHOWN.findall(page.inner_text("body"))) < 2:
+        time.sleep(0.05)
+    return datetime.fromisoformat(min(found)).replace(tzinfo=ZoneInfo(viaduct.timezone))
 
 
-def _measure(site: Site, url: str, viaduct: Viaduct, start: datetime, count: int) -> list[float]:
+def _measure(page: Page, url: str, viaduct: Viaduct, start: datetime, count: int) -> list[float]:
     acknowledged_s: list[float] = []
     delays_s: list[float] = []
     with httpx.Client(base_url=url, trust_env=False, timeout=90) as http:
         _post(http, viaduct, start - _SECOND)
-        wait_for(lambda: time.sleep(1) or _shown_until(site) >= start, "a warm worker", 300)
+        wait_for(
+            lambda: time.sleep(1) or _shown_until(page, viaduct) >= start, "a warm worker", 300
+        )
 
         def send() -> None:
             first_s = time.monotonic()
@@ -55,11 +63,9 @@ def _measure(site: Site, url: str, viaduct: Viaduct, start: datetime, count: int
                 acknowledged_s.append(time.monotonic())
 
         (logger := threading.Thread(target=send)).start()
-        last, seen = site.store.channel(viaduct.names[-1]).id, None
         while len(delays_s) < count:
-            wait_for(lambda seen=seen: site.analysis.window_stamps(last) != seen, "an update")
-            seen = site.analysis.window_stamps(last)
-            shown = round((_shown_until(site) - start) / _SECOND)
+            time.sleep(0.1)
+            shown = round((_shown_until(page, viaduct) - start) / _SECOND)
             delays_s += [time.monotonic() - at for at in acknowledged_s[len(delays_s) : shown]]
         logger.join()
     return delays_s
@@ -67,28 +73,29 @@ def _measure(site: Site, url: str, viaduct: Viaduct, start: datetime, count: int
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--gauges", type=int, default=3)
+    parser.add_argument("--gauges", type=int, default=32)
     parser.add_argument("--rate", type=float, default=100)
-    parser.add_argument("--days", type=float, default=1, help="of history")
-    parser.add_argument("--seconds", type=int, default=30)
+    parser.add_argument("--days", type=float, default=0.5, help="of history")
+    parser.add_argument("--seconds", type=int, default=90)
     options = parser.parse_args()
     viaduct = Viaduct(gauges=options.gauges, rate_hz=options.rate)
-    # Late in the hour, where an update has the most to count again.
-    start = datetime.now(UTC).replace(minute=50, second=0, microsecond=0) - timedelta(hours=1)
+    # Early in an hour, where an update still counts the hour before again too.
+    start = datetime.now(UTC).replace(minute=15, second=0, microsecond=0) - timedelta(hours=1)
     with tempfile.TemporaryDirectory() as folder:
         site, log = simulated_site(Path(folder, "site"), viaduct), Path(folder, "log")
         with (site.path / "site.toml").open("a") as settings:
             settings.write("\n[listen]\nport = 0\n")
         store_records(site, records(viaduct, start - timedelta(options.days), start - _SECOND))
-        update_site(site)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        last = update_site(site).result.details[-1].name
+        port = free_port()
         command = [sys.executable, "-m", "shm", "serve", str(site.path), "--port", str(port)]
         with log.open("w") as file, subprocess.Popen(command, stderr=file) as serve:
             try:
                 url = wait_for(lambda: re.search(r"Listening on (\S+)\n", log.read_text()), "it")[1]
                 wait_for(lambda: "Dashboard: " in log.read_text(), "the dashboard")
-                delays_s = _measure(site, url, viaduct, start, options.seconds)
+                with new_page() as page:
+                    page.goto(f"http://127.0.0.1:{port}/live?detail={last}")
+                    delays_s = _measure(page, url, viaduct, start, options.seconds)
                 family = [parent := psutil.Process(serve.pid), *parent.children()]
                 memory_mb = sum(process.memory_info().rss for process in family) / 1e6
             finally:

@@ -5,8 +5,6 @@ from the click until the last element and every plot is drawn. The server's CPU 
 it, since a busy machine stretches the clock.
 """
 
-import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -18,14 +16,15 @@ from functools import partial
 from pathlib import Path
 
 import psutil
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
 
+from benchmarks._browser import new_page
 from benchmarks._long_site import VIADUCT, build
+from benchmarks._served import free_port
 from shm.pipeline.simulated import records, store_records
 from shm.pipeline.update import update_site
 from shm.site.folder import open_site
 
-_FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 # Page, tab or button, and a text near its end.
 _STOPS = (
     ("link", "Structure", "Download sensors"),
@@ -47,7 +46,11 @@ _STOPS = (
     ("tab", "History of β", "Download history"),
     ("tab", "Whole structure", "Download system"),
     ("tab", "What if", "Download scenarios"),
+    ("link", "Planning", "Download planned β"),
+    ("tab", "Inspections", "Record one"),
     ("link", "Alarms and reports", "Open alarms"),
+    ("tab", "Log", "The log is empty"),
+    ("tab", "Reports", "No reports yet"),
     ("link", "Fleet", "Download ranking"),
 )
 _DRAWN = """text => document.body.innerText.includes(text)
@@ -59,8 +62,7 @@ _DRAWN = """text => document.body.innerText.includes(text)
 
 @contextmanager
 def _served(folder: Path) -> Iterator[tuple[psutil.Process, str]]:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", "shm", "dashboard", str(folder), "--port", str(port)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -102,16 +104,14 @@ def main() -> None:
         folder = Path(sys.argv[1] if sys.argv[1:] else scratch) / "long"
         if not folder.exists():
             build(folder)
-        with _served(folder) as (server, address), sync_playwright() as playwright:
-            browser = playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=_FLAGS
-            )
-            page = browser.new_page(viewport={"width": 1400, "height": 1000})
-            page.set_default_timeout(120_000)
-            first, later = (_tour(page, server, address) for _ in range(2))
-            page.goto("about:blank")
-            _add_a_minute(folder)
-            updated = _tour(page, server, address)
+        started = time.perf_counter()
+        with _served(folder) as (server, address):
+            print(f"The dashboard gives its address after {time.perf_counter() - started:.1f} s")
+            with new_page() as page:
+                first, later = (_tour(page, server, address) for _ in range(2))
+                page.goto("about:blank")
+                _add_a_minute(folder)
+                updated = _tour(page, server, address)
     names = ["Opening the address", *(f"{'  ' * (r != 'link')}{name}" for r, name, _ in _STOPS)]
     print(f"Seconds (server CPU seconds), at a load of {psutil.getloadavg()[0]:.1f}")
     heads = "", "First visit", "Later", "After new data"

@@ -7,15 +7,18 @@ process of its own, start-up included. The counts are checked against each other
 import json
 import os
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchmarks._measure import run_python, run_shm
+from benchmarks._measure import Cost, cost_of, medians, run_python, run_shm
 
 CHANNELS, DAYS, RATE_HZ = 8, 7, 100
 START = "2026-06-01T00:00Z"
 _BLOCKS_A_DAY = 144
+_ROUNDS = 5
 
 
 def _fifth_moment(signal: Any, bin_size: float) -> float:
@@ -46,34 +49,71 @@ def script(site: str, count: bool) -> None:
     Path(site, "script.json").write_text(json.dumps(sums))
 
 
-def measure(site: Path) -> None:
+def _on_cores(count: int, run: Callable[[], Cost]) -> Cost:
+    """With as many threads as cores. One thread could otherwise store beside its counting."""
+    import dask
+
+    cores, os.environ["DASK_NUM_WORKERS"] = os.sched_getaffinity(0), str(count)
+    os.sched_setaffinity(0, sorted(cores)[:count])
+    try:
+        with dask.config.set(num_workers=count):
+            return run()
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _warm_update(site: Path) -> Cost:
+    from shm.pipeline.update import update_site
+    from shm.site.folder import open_site
+
+    return cost_of(lambda: update_site(open_site(site), full=True))
+
+
+def _check(site: Path) -> float:
+    """How far the traffic's Σ n·r⁵ lies from the script's."""
     import shm
     from shm.pipeline.results import site_result
 
-    samples = CHANNELS * DAYS * 86_400 * RATE_HZ
-    run_python("-m", "shm.pipeline.warm_up")
-    costs = {"bare Zarr read": run_python("-m", __spec__.name, site, "read")}
-    costs["script"] = run_python("-m", __spec__.name, site, "count")
-    for threads in (1, 2):
-        os.environ["DASK_NUM_WORKERS"] = str(threads)
-        costs[f"shm update --full, {threads} thread(s)"] = run_shm("update", site, "--full")
     opened = shm.open_site(site)
     channels = site_result(opened).channels
-    theirs = json.loads((site / "script.json").read_text())
-    ours = [totals.traffic.moment(5) for totals in channels.values()]
-    apart = max(abs(a / b - 1) for a, b in zip(ours, theirs, strict=True))
     # A moving average takes in part of the lorries, so only the signal as stored can count equal.
     raw = _fifth_moment(opened.read("SG1").to_numpy(), bin_size=0.0)
     assert abs(channels["SG1"].slow.moment(5) / raw - 1) < 1e-4
+    theirs = json.loads((site / "script.json").read_text())
+    ours = [totals.traffic.moment(5) for totals in channels.values()]
+    return max(abs(a / b - 1) for a, b in zip(ours, theirs, strict=True))
+
+
+def measure(site: Path) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    run_python("-m", "shm.pipeline.warm_up")
+    update, warm = partial(run_shm, "update", site, "--full"), partial(_warm_update, site)
+    costs = medians(
+        {
+            "bare Zarr read": partial(run_python, "-m", __spec__.name, site, "read"),
+            "script": partial(run_python, "-m", __spec__.name, site, "count"),
+            "shm update --full, 1 thread": partial(_on_cores, 1, update),
+            "shm update --full, 2 threads": partial(_on_cores, 2, update),
+            "shm update, nothing new": partial(run_shm, "update", site),
+        },
+        _ROUNDS,
+    )
     for name, cost in costs.items():
         print(
-            f"{name:32} {cost.cpu_s:5.1f} CPU s {cost.wall_s:5.1f} s {cost.peak_mb:5.0f} MB "
-            f"{samples / cost.cpu_s / 1e6:4.0f} Msamples/CPU s "
+            f"{name:30} {cost.cpu_s:5.1f} CPU s {cost.wall_s:5.1f} s {cost.peak_mb:5.0f} MB "
+            f"{CHANNELS * DAYS * 86_400 * RATE_HZ / cost.cpu_s / 1e6:4.0f} Msamples/CPU s "
             f"{costs['script'].cpu_s / cost.cpu_s:5.2f} times the script"
         )
-    one, two = list(costs.values())[-2:]
-    print(f"Two threads: {one.wall_s / two.wall_s:.2f} times one")
-    print(f"Traffic Σ n·r⁵ is within {apart:.2%} of the script's")
+    one, two = list(costs.values())[2:4]
+    print(f"Two threads, with start-up: {one.wall_s / two.wall_s:.2f} times one")
+    # Last, for a child's peak memory starts from its parent's.
+    warm()
+    one, two = medians({n: partial(_on_cores, n, warm) for n in (1, 2)}, _ROUNDS).values()
+    print(
+        f"Two threads, in a running process: {one.wall_s / two.wall_s:.2f} times one "
+        f"({one.wall_s:.1f} and {two.wall_s:.1f} s)"
+    )
+    print(f"Traffic Σ n·r⁵ is within {_check(site):.2%} of the script's")
 
 
 def main() -> None:
