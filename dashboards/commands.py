@@ -16,9 +16,13 @@ def dashboard(
 ) -> None:
     """Show one or more sites in the browser, live as data arrive."""
     from dashboards.server import serve
-    from shm.site.folder import open_site
+    from shm.site.folder import open_site, site_folders
 
-    serve(list(dict.fromkeys(open_site(path).path.resolve() for path in sites)), host, port)
+    folders = site_folders(sites)
+    # A broken site is shown as such, beside the others. With none at all, opening one says why.
+    if not any((folder / "site.toml").is_file() for folder in folders):
+        open_site(sites[0])
+    serve(folders, host, port)
 
 
 def register(app: typer.Typer) -> None:

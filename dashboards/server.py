@@ -10,6 +10,7 @@ import time
 import webbrowser
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 import streamlit as st
@@ -44,6 +45,8 @@ _OPTIONS = {
     "theme.base": "light",
     "theme.primaryColor": "#0072B2",
 }
+_SLOW_IMPORTS = "statsmodels.tsa.stattools", "shm.studies.plan"
+_MOST_PREPARING_S = 10
 
 
 def serve(folders: Sequence[Path], host: str, port: int) -> None:
@@ -74,18 +77,22 @@ def serve(folders: Sequence[Path], host: str, port: int) -> None:
             signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
         local = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         address = sign_in.origin if sign_in else local
-        threading.Thread(target=_announce, args=(server, address), daemon=True).start()
-        threading.Thread(target=_prepare, args=(folders,), daemon=True).start()
+        (preparing := threading.Thread(target=_prepare, args=(folders,), daemon=True)).start()
+        threading.Thread(target=_announce, args=(server, address, preparing), daemon=True).start()
         server.run([listener])
 
 
 def _prepare(folders: Sequence[Path]) -> None:
     """Load the pages and assess the sites now, so that the first visitor does not wait for it."""
     from dashboards import navigation, sources  # noqa: F401
+    from dashboards.figures.look import new_figure
 
     for folder in folders:
         with suppress(Exception):  # the site's page shows the cause
             sources.result_of(folder)
+    new_figure("", "").add_scatter().add_bar().add_heatmap().to_json()  # Plotly loads on first use
+    for module in _SLOW_IMPORTS:
+        import_module(module)
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -99,7 +106,8 @@ def _listen(host: str, port: int) -> socket.socket:
         raise ShmError(f"Port {port} {cause}. Choose another with --port.") from None
 
 
-def _announce(server: uvicorn.Server, address: str) -> None:
+def _announce(server: uvicorn.Server, address: str, preparing: threading.Thread) -> None:
+    preparing.join(_MOST_PREPARING_S)
     while not server.started:
         time.sleep(0.05)
     print(f"Dashboard: {address} (Ctrl+C stops it)", flush=True)

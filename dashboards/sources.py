@@ -18,7 +18,7 @@ from shm.site.folder import Site, open_site
 _PATIENCE_S = 10
 _QUICK_S = 0.5
 """A site that is assessed within this is waited for."""
-_REST_FACTOR = 3
+_REST_FACTOR = 10
 """Assessing again waits for so many times its own length, to leave the pages some CPU."""
 _OLD_S = 60
 
@@ -29,7 +29,6 @@ Folders = dict[str, Path]
 @dataclass(frozen=True)
 class _Assessment:
     result: SiteResult
-    settings_ns: int
     stamp: tuple[Any, ...] | None
     """None if it was made in the midst of running updates."""
     revision: int
@@ -64,8 +63,9 @@ def result_of(folder: Path) -> SiteResult:
     """While an update is under way, the last whole result stands for a short time."""
     latest = _latest(folder)
     with latest.lock:
-        settings_ns, site, whole = _settings_ns(folder), open_site(folder), latest.whole
-        if whole and settings_ns == whole.settings_ns:
+        site, whole = open_site(folder), latest.whole
+        # The settings as read, for they also come from saved fits and factors.
+        if whole and site.config == whole.result.site.config:
             if _stamp(site) == whole.stamp:
                 return whole.result
             latest.behind_since = latest.behind_since or monotonic()
@@ -75,7 +75,7 @@ def result_of(folder: Path) -> SiteResult:
             if whole.took_s > _QUICK_S:
                 _renew_in_background(latest, whole, site)
                 return whole.result
-        latest.whole, latest.behind_since = _assess(site, settings_ns, whole), None
+        latest.whole, latest.behind_since = _assess(site, whole), None
         return latest.whole.result
 
 
@@ -107,20 +107,14 @@ def with_fresh_detail(folder: Path, result: SiteResult, name: str) -> SiteResult
     return replace(result, details=details, channels=result.channels | own)
 
 
-def _settings_ns(folder: Path) -> int:
-    """0 without the file, which opening the site explains."""
-    settings = folder / "site.toml"
-    return settings.stat().st_mtime_ns if settings.exists() else 0
-
-
 def _stamp(site: Site) -> tuple[Any, ...]:
     return site.analysis.state(), site.analysis.is_idle(), site.store.revision()
 
 
-def _assess(site: Site, settings_ns: int, before: _Assessment | None) -> _Assessment:
+def _assess(site: Site, before: _Assessment | None) -> _Assessment:
     started, stamp = monotonic(), _stamp(site)
     result, revision = site_result(site), stamp[0].get("revision", 0)
-    found = _Assessment(result, settings_ns, stamp, revision, monotonic(), monotonic() - started)
+    found = _Assessment(result, stamp, revision, monotonic(), monotonic() - started)
     if before and revision != before.revision and started - before.finished < _OLD_S:
         # Updates are running, so nobody is told to run one. If they stop, the next round says so.
         kept = [text for text in result.warnings if text != NOT_UPDATED]
@@ -132,7 +126,7 @@ def _assess(site: Site, settings_ns: int, before: _Assessment | None) -> _Assess
 def _renew_in_background(latest: _Latest, whole: _Assessment, site: Site) -> None:
     def renew() -> None:
         try:
-            found = _assess(site, whole.settings_ns, whole)
+            found = _assess(site, whole)
         except Exception:  # with no result left, the next visit assesses it and shows the cause
             found = None
         with latest.lock:

@@ -17,9 +17,9 @@ from ingest.readers.registry import find_reader
 from ingest.tables import Table, channel_names, make_room, no_such_channel, table_key, wanted_rows
 from ingest.timing.order import Stamps, Values
 from ingest.timing.placer import Segment
-from ingest.timing.zones import DAY_NS, format_time
+from ingest.timing.zones import format_time
 from shm.errors import ShmError, name_some
-from shm.grid import time_of
+from shm.grid import DAY_NS, time_of
 from shm.store.raw import Store
 from shm.store.transaction import Transaction
 from shm.units import Unit

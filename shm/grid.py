@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 SECOND_NS = 10**9
 MINUTE_NS = 60 * SECOND_NS
 HOUR_NS = 60 * MINUTE_NS
+DAY_NS = 24 * HOUR_NS
 
 
 def index_at(time_ns: int, rate: Fraction) -> int:

@@ -49,6 +49,8 @@ _OTHER = re.compile(
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, or None if it is blank or not recognised."""
     written = text.strip().strip("()[]{}").strip()
+    if re.fullmatch("[uµμ]S", written):  # loggers mean microstrain or microsiemens, never seconds
+        return None
     # UTF-8 that was opened as cp1252 and saved again has Âµ for µ, Â° for ° and Îµ for ε.
     key = written.replace("Î¼", "µ").replace("Îµ", "ε").replace("Â", "")
     key = unicodedata.normalize("NFKC", key.replace("º", "°").replace("˚", "°")).lower()

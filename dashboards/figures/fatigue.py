@@ -20,6 +20,7 @@ PART_LOOKS = {
 }
 _HIGHEST_BETA = 8
 _YEARS_BACK = 10
+_MOST_BARS = 200
 
 
 def sn_diagram(curve: SNCurve, spectra: Mapping[str, pd.DataFrame]) -> go.Figure:
@@ -52,11 +53,15 @@ def damage_over_life(fatigue: Fatigue) -> go.Figure:
 
 
 def damage_by_window(damage: pd.DataFrame) -> go.Figure:
-    x_title = look.time_title(damage.index.tz)
+    x_title, times = look.time_title(damage.index.tz), look.wall(damage.index)
     figure = look.new_figure(x_title, "Damage in the window (–)", 380, barmode="stack")
     for key in damage:
         name, colour = PART_LOOKS[key]
-        figure.add_bar(x=look.wall(damage.index), y=damage[key], name=name, marker_color=colour)
+        if len(damage) <= _MOST_BARS:
+            figure.add_bar(x=times, y=damage[key], name=name, marker_color=colour)
+        else:  # the same steps as one area, which the browser draws far sooner
+            area = {"stackgroup": "all", "fillcolor": colour, "line": {"width": 0, "shape": "hvh"}}
+            look.add_line(figure, times, damage[key], name, colour, **area)
     return figure
 
 

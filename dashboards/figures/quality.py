@@ -5,7 +5,8 @@ import plotly.graph_objects as go
 
 from dashboards.figures import look
 
-_MOST_DOTS = 2000
+# Each costs the browser time.
+_MOST_DOTS, _MOST_POINTS = 1000, 4000
 
 
 def noise(daily: pd.Series) -> go.Figure:
@@ -20,7 +21,7 @@ def noise(daily: pd.Series) -> go.Figure:
 def thermal_scatter(table: pd.DataFrame) -> go.Figure:
     figure = look.new_figure("Temperature (°C)", "Slow strain (µε)", 380)
     # Every n-th step, with n no multiple of 2 or 3, so that all hours of the day are among them.
-    rows = table.iloc[:: 6 * (len(table) // (3 * _MOST_DOTS)) + 1]
+    rows = table.iloc[:: 6 * round(len(table) / (6 * _MOST_DOTS)) + 1]
     for key, name, marker in (
         ("slow_strain_microstrain", "Measured", {"color": look.BLUE, "size": 6, "opacity": 0.5}),
         ("fitted_microstrain", "Fitted, with the lag", {"color": look.ORANGE, "size": 3}),
@@ -36,5 +37,7 @@ def thermal_residuals(table: pd.DataFrame) -> go.Figure:
     values = table["residual_microstrain"].set_axis(times)
     if len(times) > 1:
         values = values.asfreq(times.diff().min())  # a gap breaks the line
+    if len(values) > _MOST_POINTS:  # a stroke from each day's least value to its greatest
+        values = values.resample("D").agg(["min", "max"]).stack().droplevel(1)
     look.add_line(figure, look.wall(values.index), values, "Residual", look.BLUE, line_width=1)
     return figure

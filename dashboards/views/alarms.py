@@ -39,8 +39,8 @@ def _open(key: str, site: Site) -> None:
         parts.banner("unknown", "No open alarms", "They are raised while `shm serve` runs.")
         return
     parts.hint(
-        "Acknowledging logs who has seen an alarm. It closes an overload; any other alarm stays "
-        "open until its cause is gone."
+        "Acknowledging logs who has seen an alarm. It closes an overload, or an incident that was "
+        "over when it was found. Any other alarm stays open until its cause is gone."
         + " Only an operator may acknowledge."
         * (not current_user().may_operate)
     )

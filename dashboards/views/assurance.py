@@ -1,6 +1,5 @@
 """Panels for a checking engineer: what drives β, the code's check, β's history, the system."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -153,6 +152,4 @@ def _met(met: bool) -> str:
 
 
 def _years(years: float) -> str:
-    if math.isinf(years):
-        return f"over {verification.HORIZON_YEARS:,} years"
-    return f"{years:,.1f} years" if years else "none left"
+    return f"{wording.years(years)} years" if years else "none left"

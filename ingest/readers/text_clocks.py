@@ -11,9 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ingest.readers.contract import Source
-from ingest.timing.zones import DAY_NS
 from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.grid import DAY_NS, SECOND_NS
 from shm.tables.batches import Batch, read_batches
 from shm.tables.cells import GROUP_MARKS, other_mark, shorten
 from shm.tables.layout import Layout

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from shm.errors import ShmError
 from shm.grid import SECOND_NS
 
-DAY_NS = 86_400 * SECOND_NS
 _QUARTER_HOUR_NS = 900 * SECOND_NS  # every zone changes its offset on a quarter hour
 _EPOCH = datetime(1970, 1, 1)
 

@@ -47,7 +47,7 @@ def reliability(
 
 
 def _print_detail(found: dict[str, Any]) -> None:
-    from shm.reports.wording import VARIABLE_NAMES, beta
+    from shm.reports.wording import VARIABLE_NAMES, beta, years
 
     end, provisional = found["last_service_year"], ", provisional" if found["provisional"] else ""
     print(f"\n== {found['name']} ({found['curve']}; β by {_method(found['beta_method'])}", end="")
@@ -67,7 +67,7 @@ def _print_detail(found: dict[str, Any]) -> None:
     lives = found["remaining_life"]
     _table(
         ["Probability of failure", *(f"{100 * life['probability']:g}%" for life in lives)],
-        [["Within (years from now)", *(_years(life["years"]) for life in lives)]],
+        [["Within (years from now)", *(years(life["years"]) for life in lives)]],
     )
     if point := found["design_point"]:
         _table(
@@ -91,6 +91,8 @@ def _print_detail(found: dict[str, Any]) -> None:
 
 
 def _print_code_check(check: dict[str, Any]) -> None:
+    from shm.reports.wording import years
+
     endless = check["infinite_life_utilisation"]
     _table(
         [f"Code check (γFf {check['gamma_ff']:g}, γMf {check['gamma_mf']:g})", ""],
@@ -103,7 +105,7 @@ def _print_code_check(check: dict[str, Any]) -> None:
                 "Infinite-life utilisation",
                 "no threshold" if endless is None else f"{endless:.3f}, {_met(endless <= 1)}",
             ],
-            ["Remaining life (years)", _years(check["remaining_life_years"])],
+            ["Remaining life (years)", years(check["remaining_life_years"])],
         ],
     )
 
@@ -133,12 +135,6 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def _method(name: str) -> str:
     return _METHODS.get(name, name.replace("_", " "))
-
-
-def _years(value: float) -> str:
-    from shm.pipeline.verification import HORIZON_YEARS
-
-    return f"over {HORIZON_YEARS:,}" if value > HORIZON_YEARS else f"{value:.1f}"
 
 
 def _met(is_met: bool) -> str:

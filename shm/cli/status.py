@@ -40,7 +40,7 @@ def status(
             notes = delivery_notes(site)
         except (StoreError, OSError) as error:
             found, notes, unchecked = [], [f"The alarms could not be checked. {error}"], True
-        warnings = [*result.warnings, *site.unused_settings(), *notes]
+        warnings = [*result.warnings, *notes]
         results.append(replace(result, warnings=warnings))
         alarms.append(found)
     print_status(results, as_json, alarms=alarms)

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from shm.errors import ShmError
 from shm.operations.supervisor import Part, log
 from shm.site.config import SiteConfig
-from shm.site.folder import open_site
+from shm.site.folder import open_site, site_folders
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 # The parts of a killed `shm serve` take a moment to let go of their ports.
@@ -42,8 +42,7 @@ class Fleet(ExitStack):
 
     def __init__(self, paths: Sequence[Path], port: int, host: str | None) -> None:
         super().__init__()
-        folders = [(p.parent if p.name == "site.toml" else p).resolve() for p in paths]
-        self._folders = list(dict.fromkeys(folders))
+        self._folders = site_folders(paths)
         self._port, self._host = port, host
         self._stamps: dict[Path, object] = {}
         self._configs: dict[Path, SiteConfig] = {}
@@ -75,9 +74,8 @@ class Fleet(ExitStack):
                 parts[f"{name} listen"] = part("listen", folder, settings=settings)
             parts[f"{name} worker"] = part("worker", folder)
         address = ("--port", self._port, *(("--host", self._host) if self._host else ()))
-        # A running dashboard shows a broken site as such, but it would not start with one.
-        sound = [folder for folder in self._configs if folder not in self._problems]
-        return parts | {"dashboard": part("dashboard", *(sound or self._configs), *address)}
+        # Broken sites too, lest the fleet look sound without them.
+        return parts | {"dashboard": part("dashboard", *self._folders, *address)}
 
     def _label(self, folder: Path) -> str:
         twins = sum(other.name == folder.name for other in self._folders) > 1

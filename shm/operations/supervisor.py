@@ -23,12 +23,6 @@ class Part:
     command: tuple[str, ...]
     settings: str = ""
 
-    def serves_for(self, wanted: "Part | None") -> bool:
-        """It may go on if the settings are the same, and the command has gained no argument."""
-        if wanted is None:
-            return False
-        return wanted.settings == self.settings and set(wanted.command) <= set(self.command)
-
 
 def log(speaker: str, text: str) -> None:
     time_text = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -82,7 +76,7 @@ class Supervisor:
         while not self._lines.empty():
             self._say(*self._lines.get())
         for name, child in list(self._children.items()):
-            outdated = not child.part.serves_for(wanted.get(name))
+            outdated = child.part != wanted.get(name)
             if child.process and (code := child.process.poll()) is not None:
                 self._ended(name, child, code, now_s, expected=outdated)
             if child.process and (outdated or child.kill_at_s is not None):

@@ -128,14 +128,19 @@ class Worker:
         self._result, self._failures[step], self._is_behind = None, failure, False
 
     def _reload(self) -> None:
-        if (stamp := settings_stamp(self._folder)) in (None, self._settings_stamp):
+        stamp = settings_stamp(self._folder)
+        # Saved fits and factors are settings too, and change without site.toml.
+        if stamp is None or not (self._due("settings", _CHECK) or stamp != self._settings_stamp):
             return
         self._settings_stamp = stamp
         try:
-            self.site, self._bad_settings, self._revision = open_site(self._folder), None, None
-            self._rest = timedelta()
+            site = open_site(self._folder)
         except (ShmError, OSError) as error:
             self._bad_settings = f"The last good settings stay in use. {describe(error)}"
+            return
+        if self._bad_settings or site.config != self.site.config:
+            self.site, self._bad_settings, self._revision = site, None, None
+            self._rest = timedelta()
 
     def _is_starting(self, now: datetime) -> bool:
         return abs(now - self._started) < _STARTING

@@ -13,7 +13,7 @@ from shm.pipeline.forecasts import LEVEL, load_model, modelled
 from shm.pipeline.history import history
 from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
 from shm.pipeline.rules.scene import Scene
-from shm.pipeline.rules.upkeep import is_live
+from shm.pipeline.rules.upkeep import is_live, silence_limit_ns
 from shm.pipeline.totals import Totals
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
@@ -34,12 +34,10 @@ class ModelChecks:
 
 def is_silent(site: Site, newest: datetime, now: datetime) -> bool:
     """Whether a logger that should be sending is overdue, even if nothing evaluates the alarms."""
-    settings = site.config.alarms
-    steps_s = [float(1 / channel.rates[0]) for channel in site.store.channels().values()]
-    limit_s = max(60 * settings.silent_minutes, 3 * min(steps_s, default=0))
+    limit_ns = min(silence_limit_ns(site, channel) for channel in site.store.channels().values())
     return (
-        "silent" not in settings.off
-        and (now - newest).total_seconds() >= limit_s
+        "silent" not in site.config.alarms.off
+        and (now - newest).total_seconds() * SECOND_NS >= limit_ns
         and is_live(Scene(site, AlarmStore(site.store.path), now, {}, 0))
     )
 

@@ -38,6 +38,9 @@ def site_notes(
         return
     if needs_update(site):
         yield NOT_UPDATED
+    for name in (name for name in config.channels if name not in stored):
+        advice = suggest(name, stored)
+        yield f"[channels.{name}] has no effect, as no such channel is stored. {advice}".strip()
     yield from _retirement_notes(site, stored)
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)

@@ -6,7 +6,7 @@ from shm.pipeline import verification
 from shm.pipeline.system import system_summary
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import Subject
-from shm.reports.wording import VARIABLE_NAMES, beta, number
+from shm.reports.wording import VARIABLE_NAMES, beta, number, years
 
 _GOVERNING = 3
 
@@ -34,7 +34,7 @@ def checks(subject: Subject) -> Iterator[Block]:
                 "ΔσC (MPa)": f"{check['strength_mpa']:.1f}",
                 "Utilisation": f"{check['utilisation']:.2f}",
                 "Same, for infinite life": number(check["infinite_life_utilisation"], ".2f"),
-                "Years left": _years(check["remaining_life_years"]),
+                "Years left": years(check["remaining_life_years"]),
             }
         )
         point = verification.design_point_summary(fatigue) or {"variables": {}}
@@ -52,7 +52,7 @@ def checks(subject: Subject) -> Iterator[Block]:
                 )
                 or "–",
             }
-            | {f"Years to {chance:.0%}": _years(lives[chance]) for chance in (0.01, 0.05, 0.5)}
+            | {f"Years to {chance:.0%}": years(lives[chance]) for chance in (0.01, 0.05, 0.5)}
         )
     yield table(
         code_rows,
@@ -68,8 +68,3 @@ def checks(subject: Subject) -> Iterator[Block]:
         "that is whole now fails with each probability.",
         text_columns=2,
     )
-
-
-def _years(years: float) -> str:
-    horizon = verification.HORIZON_YEARS
-    return f"over {horizon:,}" if years > horizon else f"{years:.{int(years < 10)}f}"

@@ -10,6 +10,7 @@ import pandas as pd
 from shm.errors import name_some
 from shm.pipeline.inspections import latest_crack
 from shm.pipeline.results import DetailResult, SiteResult
+from shm.pipeline.verification import HORIZON_YEARS
 
 Level = Literal["critical", "warning", "unknown", "fine"]
 LEVELS: tuple[Level, ...] = ("critical", "warning", "unknown", "fine")
@@ -34,6 +35,11 @@ class Verdict:
 
 def number(value: float | None, pattern: str = ".3g") -> str:
     return "–" if value is None or math.isnan(value) else format(value, pattern)
+
+
+def years(span: float) -> str:
+    """A remaining life, without its unit."""
+    return f"over {HORIZON_YEARS:,}" if span > HORIZON_YEARS else f"{span:,.{int(span < 100)}f}"
 
 
 def cycle_count(cycles: float) -> str:

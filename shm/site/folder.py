@@ -2,11 +2,12 @@
 
 import os
 import tomllib
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shm.errors import ShmError, suggest
+from shm.errors import ShmError
 from shm.site.config import SiteConfig
 from shm.site.fits import expand_curve
 from shm.site.template import site_toml
@@ -45,16 +46,6 @@ class Site:
         """The names of the stored channels."""
         return list(self.store.channels())
 
-    def unused_settings(self) -> list[str]:
-        """A note for each `[channels.NAME]` that names no stored channel, once some are stored."""
-        stored = self.channels
-        return [
-            f"[channels.{name}] has no effect, as no such channel is stored. "
-            f"{suggest(name, stored)}"
-            for name in self.config.channels
-            if stored and name not in stored
-        ]
-
     def read(self, channel: str, start: object = None, end: object = None) -> "xarray.DataArray":
         """Raw samples from `start` up to but not including `end`, on a UTC axis, NaN in gaps.
 
@@ -69,12 +60,19 @@ class Site:
 
 def open_site(path: str | os.PathLike[str]) -> Site:
     """Open the site in a folder. Raises `ShmError` if there is none or its settings are wrong."""
-    folder = Path(path)
-    if folder.name == "site.toml":
-        folder = folder.parent
+    folder = _folder(Path(path))
     if not (folder / "site.toml").is_file():
         raise ShmError(f"{folder} is not a site: it has no site.toml. Make one with `shm init`.")
     return Site(folder, read_settings(folder / "site.toml", SiteConfig))
+
+
+def site_folders(paths: Iterable[Path]) -> list[Path]:
+    """The folders that a user means, each once, whatever state their sites are in."""
+    return list(dict.fromkeys(_folder(path).resolve() for path in paths))
+
+
+def _folder(path: Path) -> Path:
+    return path.parent if path.name == "site.toml" else path
 
 
 def create_site(

@@ -48,6 +48,7 @@ CREATE INDEX IF NOT EXISTS window_stamps ON windows (channel, hour, stop, stamp)
 CREATE TABLE IF NOT EXISTS memos (name TEXT PRIMARY KEY, fingerprint TEXT, data BLOB)
 """
 _SPAN = "channel = ? AND hour >= ? AND hour < ?"
+_MEMO = "SELECT data FROM memos WHERE name = ? AND fingerprint = ?"
 FOREVER = 2**40
 
 
@@ -168,7 +169,12 @@ class AnalysisStore:
         return [Masked(a, b, reason, n, unpack(cycles)) for a, b, reason, n, cycles in rows]
 
     def fault_counts(self, channel: int, start: int = 0, stop: int = FOREVER) -> dict[str, int]:
-        query = f"SELECT reason, count(*) FROM faults WHERE {_SPAN} GROUP BY reason"
+        """The intervals by reason. One that goes on past the full hour counts once."""
+        query = (
+            "SELECT reason, count(*) FROM (SELECT reason, start_ns, lag(end_ns) OVER "
+            f"(PARTITION BY reason ORDER BY start_ns) AS last_end FROM faults WHERE {_SPAN}) "
+            "WHERE last_end IS NOT start_ns GROUP BY reason"
+        )
         return dict(self._rows(query, channel, start, stop))
 
     def events(self, channel: int, start: int, stop: int, most: int) -> list[Event]:
@@ -236,14 +242,18 @@ class AnalysisStore:
     def remember(self, name: str, inputs: Sequence[Any], compute: Callable[[], Any]) -> Any:
         """`compute()`, or its stored value if that was made from equal inputs."""
         stamp = fingerprint(*inputs)
-        rows = self._rows("SELECT data FROM memos WHERE name = ? AND fingerprint = ?", name, stamp)
-        if rows:
+        if rows := self._rows(_MEMO, name, stamp):
             return unpack(rows[0][0])
         data = pack(compute())
         # Only time is lost if a reader may not write here, or another holds the database.
         with suppress(StoreError), self.db.writing(wait=False) as db:
             db.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", (name, stamp, data))
         return unpack(data)
+
+    def recall(self, name: str, inputs: Sequence[Any]) -> Any:
+        """What `remember` stored from equal inputs, or else None."""
+        rows = self._rows(_MEMO, name, fingerprint(*inputs))
+        return unpack(rows[0][0]) if rows else None
 
     def forget(self) -> None:
         with self.db.writing() as db:

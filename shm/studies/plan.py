@@ -42,11 +42,6 @@ def plan_detail(site: Site, detail: DetailResult) -> Summary:
     return _remembered(site, detail, summarise)
 
 
-def ready_plan(site: Site, detail: DetailResult) -> Summary | None:
-    """What `plan_detail` would give at once, or None if it would have to search."""
-    return Memo(site, detail, summarise.__name__).recall() if detail.fatigue else None
-
-
 def update_detail(site: Site, detail: DetailResult) -> Summary:
     """The part of `plan_detail` that needs no costs, in a fraction of its time."""
     return _remembered(site, detail, summarise_update)

@@ -21,14 +21,6 @@ _BETA_STEP = 0.025
 _latest: dict[tuple[Path, str], tuple[list[Any], Summary]] = {}
 
 
-class _AbsentError(Exception):
-    pass
-
-
-def _absent() -> Summary:
-    raise _AbsentError
-
-
 class Memo:
     """It stands for the day, unless the records or settings change or the S-N β moves by 0.05."""
 
@@ -49,12 +41,8 @@ class Memo:
         keys = [[*self._inputs, *steps] for steps in near]
         if (latest := _latest.get((self._site.path, self._name))) and latest[0] in keys:
             return dict(latest[1])
-        for key in keys:
-            try:
-                return dict(self._site.analysis.remember(self._name, key, _absent))
-            except _AbsentError:
-                continue
-        return None
+        stored = (self._site.analysis.recall(self._name, key) for key in keys)
+        return next(filter(None, stored), None)
 
     def recall_or(self, make: Callable[[], Summary]) -> Summary:
         if (found := self.recall()) is None:

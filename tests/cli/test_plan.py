@@ -18,6 +18,7 @@ from shm.site.folder import open_site
 from shm.studies import plan as studies
 from shm.studies import plan_memo
 from shm.studies.plan_case import from_study
+from shm.studies.plan_memo import Memo
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "inspection-plan.toml"
 TOML = 'opened = 1990\n[details.weld]\nchannel = "SG"\ncurve = "ec3:71"\nstress_factor = {}\n'
@@ -171,7 +172,7 @@ def test_a_live_sites_plan_stands_for_the_day(site):
         life = fatigue.life.assign(beta_cumulative=fatigue.life["beta_cumulative"] + beta)
         loading = replace(fatigue.loading, now=fatigue.loading.now + pd.Timedelta(hours=hours))
         later = replace(detail, fatigue=replace(fatigue, life=life, loading=loading))
-        return studies.ready_plan(opened, later)
+        return Memo(opened, later, "summarise").recall()
 
     assert ready() is None
     plan = studies.plan_detail(opened, detail)
@@ -179,7 +180,6 @@ def test_a_live_sites_plan_stands_for_the_day(site):
     # These cross an edge of any fixed steps of β that are up to 0.048 wide.
     assert ready(-0.024) == ready(0.024, hours=22) == plan
     assert ready(-0.051) is ready(0.051) is ready(hours=24) is None
-    assert studies.ready_plan(opened, replace(detail, fatigue=None)) is None
 
 
 def test_a_plan_is_not_lost_while_an_update_holds_the_store(site):
@@ -188,7 +188,7 @@ def test_a_plan_is_not_lost_while_an_update_holds_the_store(site):
     with closing(sqlite3.connect(site / "store" / "analysis.sqlite")) as writer:
         writer.execute("BEGIN IMMEDIATE")
         plan = studies.plan_detail(opened, detail)
-    assert studies.ready_plan(opened, detail) == plan
+    assert Memo(opened, detail, "summarise").recall() == plan
 
 
 def test_a_factor_that_calibration_cancels_is_named(tmp_path):

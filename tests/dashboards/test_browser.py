@@ -100,6 +100,7 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
 
     go("Data quality", "coverage")
     go("Loads", "matrix")
+    go("Planning", "planned β")
     go("Live and history", "plotted strain")
     expect(page).to_have_url(re.compile(r"/live\?site=bridge&detail=slab-rebar"))
     expect(page.get_by_text("Newest sample: 2026-03-03 10:40:00")).to_be_visible()

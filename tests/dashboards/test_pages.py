@@ -1,6 +1,6 @@
 import json
 import socket
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from html import escape
 
@@ -14,10 +14,12 @@ from dashboards import sources
 from dashboards.access import User
 from dashboards.navigation import PAGES
 from shm.grid import HOUR_NS
+from shm.operations.worker import Worker
 from shm.pipeline import evidence
 from shm.pipeline.alarms import open_alarms
 from shm.pipeline.results import detail_result, site_result
 from shm.pipeline.update import update_site
+from shm.site.factors import save_factors
 from shm.site.folder import create_site
 from shm.store.alarms import AlarmStore
 
@@ -164,6 +166,26 @@ def test_changed_settings_and_unanalysed_data_show(tmp_path, monkeypatch):
     assert "shm update" not in text(app.run())
     monkeypatch.setattr(sources, "_PATIENCE_S", 0)
     assert "shm update" in text(app.run())
+
+
+def test_a_factor_that_is_saved_again_shows_in_the_dashboard_and_the_service(tmp_path):
+    def save(mean):
+        factor = {"weld": {"channel": "SG", "mean": mean, "cov": 0.1}}
+        save_factors(tmp_path / "factor.json", factor, {}, simulated=False)
+
+    site_of(tmp_path, pulses(600), curve="basquin:m=3,logk=14")
+    save(1.0)
+    with (tmp_path / "site.toml").open("a") as settings:
+        settings.write('[details.weld]\nchannel = "SG"\nstress_factor = "factor.json"\n')
+    now = datetime.now(UTC)
+    worker, before = Worker(tmp_path, lambda: now), sources.result_of(tmp_path).details[0].fatigue
+    worker.analyse()
+    save(2.0)
+    now += timedelta(seconds=6)
+    worker.analyse()
+    after = sources.result_of(tmp_path).details[0].fatigue
+    assert after.damage_traffic == pytest.approx(8 * before.damage_traffic)
+    assert worker.site.config.details["weld"].stress_factor == 2
 
 
 def test_the_calendar_shows_the_outage(young):

@@ -59,6 +59,7 @@ def test_parts_follow_the_settings_of_each_site(new_site, free_port, capsys):
         first = fleet.parts()
         assert set(first) == {"one watch", "one listen", "one worker", "two worker", "dashboard"}
         assert first["dashboard"].command[-2:] == ("--host", "localhost")
+        assert str(broken) in first["dashboard"].command
         assert fleet.parts() == first
         log = capsys.readouterr().err
         assert log.count("two cannot listen, for port 8470 is that of one") == 1
@@ -69,15 +70,14 @@ def test_parts_follow_the_settings_of_each_site(new_site, free_port, capsys):
             (folder / "site.toml").write_text(toml)
             before, first = first, fleet.parts()
             names = before.keys() | first.keys()
-            return {n for n in names if n not in before or not before[n].serves_for(first.get(n))}
+            return {n for n in names if before.get(n) != first.get(n)}
 
         assert replaced(two, "[listen]\nport = 8471\n") == {"two listen"}
-        assert replaced(broken, "opened = 1990") == {"broken worker", "dashboard"}
+        assert replaced(broken, "opened = 1990") == {"broken worker"}
         assert replaced(one, 'opened = 1990\n[listen]\n[watch]\nfolders = "in"\n') == set()
         assert replaced(one, '[listen]\n[watch]\nfolders = "other"\n') == {"one watch"}
         assert replaced(one, "[listen") == set()
-        assert str(one) not in first["dashboard"].command
-        assert replaced(one, "[listen]") == {"one watch", "dashboard"}
+        assert replaced(one, "[listen]") == {"one watch"}
 
 
 def test_a_taken_port_and_a_missing_site_are_refused(new_site, cli, monkeypatch, tmp_path):

@@ -32,6 +32,14 @@ def lorries(hours, rate=10):
     return signal + np.random.default_rng(0).normal(0, 0.05, len(signal))
 
 
+def test_a_fault_across_the_full_hour_is_one_interval(new_site, put):
+    signal = lorries(3)
+    for first, last in ((10, 12), (50, 130)):
+        signal[first * 600 : last * 600] = signal[first * 600]
+    put(site := new_site(TOML), START, signal, rate=10)
+    assert "Intervals by reason: stuck (2)." in " ".join(update_site(site).result.all_warnings())
+
+
 @pytest.mark.parametrize("gauge", ["SG1", "SG3"])
 def test_a_faulty_day_with_a_real_convoy(new_site, put, cli, gauge):
     rate, day = 50, (START, START + timedelta(days=1))

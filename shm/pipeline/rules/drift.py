@@ -1,7 +1,8 @@
 """Slow strain that has moved, or changed its response to temperature."""
 
+from shm.grid import DAY_NS
 from shm.pipeline.results import SiteResult
-from shm.pipeline.rules.scene import DAY_NS, Finding, Findings, Scene
+from shm.pipeline.rules.scene import Finding, Findings, Scene
 
 _CRITICAL_DRIFT_MICROSTRAIN = 200
 _CRITICAL_CHANGE_PERCENT = 50

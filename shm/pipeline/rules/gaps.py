@@ -50,7 +50,7 @@ def past_gaps(scene: Scene, result: SiteResult) -> Sequence[Bygone]:
 
 def _gaps(scene: Scene, channel: Channel, start: int, stop: int) -> Iterator[Span]:
     """The runs of empty hours that are as long as a silence, and end after `start`."""
-    analysis, limit_ns = scene.site.analysis, silence_limit_ns(scene, channel)
+    analysis, limit_ns = scene.site.analysis, silence_limit_ns(scene.site, channel)
     before = analysis.join_before(channel.id, start)
     hours = analysis.hours(channel.id, before[0] if before else start, stop)[:, 0].astype(int)
     for last, resumed in pairwise(hours.tolist()):

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from shm.grid import HOUR_NS
+from shm.grid import DAY_NS
 from shm.pipeline.results import SiteResult
 from shm.pipeline.totals import Totals
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore, Level
 
-DAY_NS = 24 * HOUR_NS
 RECENT_NS = 7 * DAY_NS
 _MOST_APART = 5
 

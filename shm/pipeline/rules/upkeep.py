@@ -2,9 +2,10 @@
 
 import shutil
 
-from shm.grid import HOUR_NS, MINUTE_NS
+from shm.grid import DAY_NS, HOUR_NS, MINUTE_NS
 from shm.pipeline.rules.ledger import Ledger
-from shm.pipeline.rules.scene import DAY_NS, RECENT_NS, Finding, Findings, Scene
+from shm.pipeline.rules.scene import RECENT_NS, Finding, Findings, Scene
+from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
 _DISK_GB = 5.0
@@ -22,8 +23,8 @@ def is_live(scene: Scene) -> bool:
     )
 
 
-def silence_limit_ns(scene: Scene, channel: Channel) -> int:
-    usual = scene.site.config.alarms.silent_minutes * MINUTE_NS
+def silence_limit_ns(site: Site, channel: Channel) -> int:
+    usual = site.config.alarms.silent_minutes * MINUTE_NS
     return int(max(usual, 3e9 / channel.rates[0]))
 
 
@@ -37,7 +38,7 @@ def silent(scene: Scene) -> Findings:
         if name not in settings.ignore_channels and (end := _end_ns(scene, channel))
     }
     usual = int(settings.silent_minutes * MINUTE_NS)
-    limits = {name: silence_limit_ns(scene, channels[name]) for name in ends}
+    limits = {name: silence_limit_ns(scene.site, channels[name]) for name in ends}
     newest = max(ends.values(), default=0)
     _note_streaming(scene, newest, usual)
     if not is_live(scene):

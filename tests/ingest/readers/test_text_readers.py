@@ -132,6 +132,11 @@ def test_microstrain_through_other_code_pages(unit):
     assert (name, parse_unit(written)) == ("SG1", parse_unit("microstrain"))
 
 
+def test_us_with_a_capital_is_not_taken_for_microseconds():
+    assert parse_unit("uS") is parse_unit("µS") is None
+    assert parse_unit("us").kind == "other"
+
+
 def test_cp1252():
     data = "Zeit;Brücke [µm/m];T [°C]\n0;1,5;2\n1;2,5;2\n".encode("cp1252")
     assert read(data).columns == [("Brücke", "µm/m"), ("T", "°C")]
