@@ -2,7 +2,7 @@
 
 `python -m benchmarks.page_speed [FOLDER]` keeps the site in FOLDER for the next run. A time runs
 from the click until the last element and every plot is drawn. The server's CPU time stands beside
-it, since a busy machine stretches the clock.
+it, since a busy machine stretches the clock. Each tour starts with 3 s of reading the fleet.
 """
 
 import subprocess
@@ -25,9 +25,10 @@ from shm.pipeline.simulated import records, store_records
 from shm.pipeline.update import update_site
 from shm.site.folder import open_site
 
+_READING_MS = 3000
 # Page, tab or button, and a text near its end.
 _STOPS = (
-    ("link", "Structure", "Download sensors"),
+    ("link", "Simulated long record", "Download sensors"),
     ("link", "Live and history", "Download plotted strain"),
     ("radio", "All", " h, so no peak"),
     ("tab", "Largest events", "Waveform"),
@@ -55,9 +56,9 @@ _STOPS = (
 )
 _DRAWN = """text => document.body.innerText.includes(text)
     && document.querySelector('[data-test-script-state="notRunning"]')
-    && !document.querySelector('[data-testid="stSkeleton"]')
+    && ![...document.querySelectorAll('[data-testid="stSkeleton"]')].some(box => box.offsetParent)
     && [...document.querySelectorAll('[data-testid="stPlotlyChart"]')]
-        .every(chart => chart.querySelector('.xtick'))"""
+        .every(chart => chart.querySelector('.xtick') || !chart.offsetParent)"""
 
 
 @contextmanager
@@ -84,6 +85,7 @@ def _timed(page: Page, server: psutil.Process, act: Callable[[], object], text: 
 
 def _tour(page: Page, server: psutil.Process, address: str) -> list[str]:
     times = [_timed(page, server, partial(page.goto, address), "Download ranking")]
+    page.wait_for_timeout(_READING_MS)
     for role, name, text in _STOPS:
         target = page.get_by_role(role, name=name, exact=True).first  # type: ignore[arg-type]
         times.append(_timed(page, server, target.click, text))
@@ -112,11 +114,15 @@ def main() -> None:
                 page.goto("about:blank")
                 _add_a_minute(folder)
                 updated = _tour(page, server, address)
+                linked = _timed(page, server, partial(page.goto, f"{address}/loads"), "Window fits")
+            with new_page() as page:
+                cold = _timed(page, server, partial(page.goto, f"{address}/loads"), "Window fits")
     names = ["Opening the address", *(f"{'  ' * (r != 'link')}{name}" for r, name, _ in _STOPS)]
     print(f"Seconds (server CPU seconds), at a load of {psutil.getloadavg()[0]:.1f}")
     heads = "", "First visit", "Later", "After new data"
     for name, *cells in [heads, *zip(names, first, later, updated, strict=True)]:
         print(f"{name:26}" + "".join(f"{cell:>16}" for cell in cells))
+    print(f"Loads by its address: {linked}, and in a new browser {cold}")
 
 
 if __name__ == "__main__":

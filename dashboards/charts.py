@@ -11,6 +11,12 @@ _CONFIG = {"displaylogo": False, "modeBarButtons": [["toImage"]]}
 Box = dict[str, list[Any]]
 
 
+def preload() -> None:
+    """Have the browser load Plotly, which takes it a second, while a page without plots is read."""
+    with st.container(key="unseen-plot"):
+        st.plotly_chart(go.Figure(layout={"template": "none"}), key="preload", theme=None)
+
+
 def plain(figure: go.Figure, name: str) -> None:
     figure.update_xaxes(fixedrange=True).update_yaxes(fixedrange=True)
     st.plotly_chart(figure, key=name, theme=None, config=_CONFIG)

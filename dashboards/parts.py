@@ -29,6 +29,9 @@ class Html(str):
 
 def style() -> None:
     st.html(Path(__file__).with_name("style.css"))
+    with st.container(key="unseen-script"):
+        script = Path(__file__).with_name("links.js").read_text()
+        st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
 
 
 def tag(kind: str, text: str) -> Html:
@@ -36,7 +39,8 @@ def tag(kind: str, text: str) -> Html:
 
 
 def link(text: str, page: str, **parameters: str) -> Html:
-    return Html(f'<a href="{page}?{escape(urlencode(parameters))}">{escape(text)}</a>')
+    address = f"{page}?{escape(urlencode(parameters))}"
+    return Html(f'<a class="shm-link" href="{address}">{escape(text)}</a>')
 
 
 def marked(text: str, marks: Iterable[str]) -> Html:

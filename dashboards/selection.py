@@ -66,7 +66,7 @@ def select(folders: Folders) -> Selection:
         with right:
             worst = by_need(result.details)[0].name
             name = _pick("Detail", "detail", [d.name for d in result.details], default=worst)
-        result = with_fresh_detail(folders[key], result, name)
+        result = with_fresh_detail(result, name)
         detail = result.detail(name)
     with head:
         parts.title(result.site.name, marks(result))

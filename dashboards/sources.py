@@ -90,16 +90,20 @@ def is_outdated(folder: Path) -> bool:
     return bool(whole and latest.behind_since and monotonic() - whole.finished > _OLD_S)
 
 
-def with_fresh_detail(folder: Path, result: SiteResult, name: str) -> SiteResult:
+def fresh_detail(site: Site, name: str) -> DetailResult | None:
     """That detail as the store has it now, however long the others take."""
-    latest, stamp = _latest(folder), _stamp(result.site)
-    if (whole := latest.whole) and whole.result is result and whole.stamp == stamp:
-        return result
-    key = stamp, result.site.config
+    latest, key = _latest(site.path), (_stamp(site), site.config)
+    if (whole := latest.whole) and (whole.stamp, whole.result.site.config) == key:
+        return next((detail for detail in whole.result.details if detail.name == name), None)
     known, detail = latest.details.get(name, (None, None))
     if known != key:
-        detail = detail_result(result.site, name)
+        detail = detail_result(site, name)
         latest.details[name] = key, detail
+    return detail
+
+
+def with_fresh_detail(result: SiteResult, name: str) -> SiteResult:
+    detail = fresh_detail(result.site, name)
     if detail is None:
         return result
     details = [detail if other.name == name else other for other in result.details]

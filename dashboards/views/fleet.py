@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dashboards import parts
+from dashboards import charts, parts
 from dashboards.need import CHECK, Reason, reasons
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
@@ -68,6 +68,7 @@ def show(folders: Folders) -> None:
         for e in entries
     ]
     parts.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
+    charts.preload()
 
 
 def _alarm_link(entry: _Entry) -> dict[str, str]:

@@ -8,7 +8,8 @@ import streamlit as st
 from dashboards import charts, parts
 from dashboards.figures.strain import strain_history, waveform
 from dashboards.selection import Selection, select
-from dashboards.sources import Folders
+from dashboards.sources import Folders, fresh_detail
+from shm.errors import ShmError
 from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
 from shm.pipeline import evidence
@@ -51,7 +52,7 @@ def show(folders: Folders) -> None:
 
 def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: Span) -> None:
     site = chosen.site
-    _damage(detail)
+    _damage(site, detail.name)
     # The span is the site's, so that another detail shows the same vehicle.
     key = f"span {chosen.key}"
     span = _controls(key, extent)
@@ -76,8 +77,14 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
     chosen.download("plotted strain", table.reset_index)
 
 
-def _damage(detail: DetailResult) -> None:
-    if (totals := detail.totals) and (fatigue := detail.fatigue):
+@st.fragment(run_every=1)
+def _damage(site: Site, name: str) -> None:
+    """More often than the plot, for these figures have waited for an update already."""
+    try:
+        detail = fresh_detail(site, name)
+    except (ShmError, OSError):  # the page's next refresh shows the cause
+        return
+    if detail and (totals := detail.totals) and (fatigue := detail.fatigue):
         since = totals.windows.index[-1]
         latest = fatigue.damage_by_window["measured"].iloc[-1]
         parts.metrics(

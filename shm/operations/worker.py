@@ -56,7 +56,7 @@ class Worker:
         """Forever. A slow mail server or a report never holds up the analysis."""
         for step in (self.report, self.deliver, self._fit_forecasts):
             threading.Thread(target=_repeat, args=(step, 0.5), daemon=True).start()
-        _repeat(self.analyse, 0.2)
+        _repeat(self.analyse, 0.1)
 
     def analyse(self) -> None:
         """Update if samples or settings changed, and evaluate the alarms."""

@@ -86,6 +86,8 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     expect(page.get_by_text("Deploy")).to_have_count(0)
     page.get_by_role("link", name="slab-rebar").click()
     expect(plots).to_have_count(2)
+    assert requests.count(f"{address}/") == 1
+    assert not [url for url in requests if "?site=" in url]  # the links loaded nothing anew
     with page.expect_download() as download:
         page.get_by_text("Download damage and β by year").click()
     assert download.value.suggested_filename.startswith("simulated-bridge-slab-rebar")

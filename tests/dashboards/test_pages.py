@@ -332,7 +332,7 @@ def test_a_slow_site_shows_its_detail_at_once_and_the_rest_when_ready(tmp_path, 
     with site.store.transaction() as tx:
         tx.write("SG", "microstrain", Fraction(1), START_S + 600, pulses(600).astype(np.float32))
     update_site(site)
-    assert sources.with_fresh_detail(tmp_path, old, "SG").detail("SG").summary()["samples"] == 1200
+    assert sources.with_fresh_detail(old, "SG").detail("SG").summary()["samples"] == 1200
     assert sources.result_of(tmp_path) is old
     sources._latest(tmp_path).thread.join()
     assert sources.result_of(tmp_path).detail("SG").summary()["samples"] == 1200
