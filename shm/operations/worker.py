@@ -129,8 +129,9 @@ class Worker:
 
     def _reload(self) -> None:
         stamp = settings_stamp(self._folder)
+        is_edited = stamp != self._settings_stamp
         # Saved fits and factors are settings too, and change without site.toml.
-        if stamp is None or not (self._due("settings", _CHECK) or stamp != self._settings_stamp):
+        if stamp is None or not (self._due("settings", _CHECK) or is_edited):
             return
         self._settings_stamp = stamp
         try:
@@ -138,7 +139,8 @@ class Worker:
         except (ShmError, OSError) as error:
             self._bad_settings = f"The last good settings stay in use. {describe(error)}"
             return
-        if self._bad_settings or site.config != self.site.config:
+        # Equal settings may yet differ in which keys are set, and that overrides [defaults].
+        if is_edited or self._bad_settings or site.config != self.site.config:
             self.site, self._bad_settings, self._revision = site, None, None
             self._rest = timedelta()
 

@@ -153,6 +153,18 @@ def test_the_worker_follows_its_clock_data_and_settings(new_site, put, hook, per
     assert len(past_alarms(site)) == 2
 
 
+def test_the_worker_follows_a_key_that_is_set_to_its_usual_value(new_site):
+    toml = CURVE + 'stress_factor = 2.0\n[details.toe]\nchannel = "SG"\n'
+    site, now = new_site(toml), at("2026-03-01T08:00")
+    worker = Worker(site.path, lambda: now)
+    worker.analyse()
+    new_site(toml + "stress_factor = 1.0\n[listen]\n")
+    now += timedelta(hours=3)
+    worker.analyse()
+    assert worker.site.config.details_for(["SG"])["toe"].stress_factor == 1
+    assert [alarm.kind for alarm in open_alarms(site)] == ["silent"]
+
+
 def test_half_a_report_left_by_a_kill_is_cleared(new_site, put, periods):
     site = new_site(CURVE)
     for day in ("2026-02-10", "2026-03-02"):
