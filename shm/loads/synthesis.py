@@ -24,16 +24,16 @@ class ForecastSpectra:
         return Cycles(self.measured.ranges, self.measured.means, self.measured.counts * factors)
 
     def sequence(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """The window and the range of each large cycle, in random order within its window.
+        """Each large cycle's window and row of `measured`, in random order within its window.
 
         Counts are rounded systematically, so each range is expected as often as in `total`.
         """
         rng = np.random.default_rng(seed)
-        ranges, counts = self.measured.ranges[self.is_large], self.measured.counts[self.is_large]
+        rows, counts = np.flatnonzero(self.is_large), self.measured.counts[self.is_large]
         edges, parts = np.r_[0, np.cumsum(counts)], []
         for factor in self.large:
             whole = np.diff(np.floor(factor * edges + rng.random())).astype(int)
-            parts.append(rng.permutation(np.repeat(ranges, whole)))
+            parts.append(rng.permutation(np.repeat(rows, whole)))
         return np.repeat(np.arange(len(parts)), list(map(len, parts))), np.concatenate(parts)
 
 

@@ -11,6 +11,7 @@ from shm.pipeline.projection import project
 from shm.pipeline.results import DetailResult
 from shm.pipeline.totals import Totals
 from shm.pipeline.windows import EQUIVALENT_SLOPE
+from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 
 _MOST_CYCLES = 10_000_000
@@ -22,8 +23,9 @@ def forecast_spectrum(site: Site, detail: DetailResult, totals: Totals) -> pd.Da
     """The cycles expected in the forecast's four weeks, by range."""
     if (found := _spectra(site, detail, totals)) is None:
         return pd.DataFrame()
-    total = found[0].total()
-    return _ranges(detail, total.ranges, total.counts).assign(provisional=found[2])
+    spectra, _, provisional = found
+    table = _ranges(detail, spectra.measured, spectra.total().counts)
+    return table.assign(provisional=provisional)
 
 
 def synthetic_cycles(site: Site, detail: DetailResult, totals: Totals, seed: int) -> pd.DataFrame:
@@ -36,8 +38,9 @@ def synthetic_cycles(site: Site, detail: DetailResult, totals: Totals, seed: int
             f"{detail.name} expects {count:,.0f} cycles, too many to list. Export "
             "forecast-spectrum, or raise gate_microstrain if they are noise."
         )
-    window, ranges = spectra.sequence(seed)
-    table = _ranges(detail, ranges, np.ones(len(ranges))).drop(columns="cycles")
+    window, rows = spectra.sequence(seed)
+    table = _ranges(detail, spectra.measured, 1.0).drop(columns="cycles")
+    table = table.iloc[rows].reset_index(drop=True)
     table.insert(0, "start", starts[window])
     return table.assign(simulated=True, provisional=provisional)
 
@@ -92,7 +95,7 @@ def _spectra(
     damage = measured.counts * measured.ranges**EQUIVALENT_SLOPE
     if fatigue:
         load = fatigue.projection.model
-        damage = _ranges(detail, measured.ranges, measured.counts)["damage"].to_numpy()
+        damage = _ranges(detail, measured, measured.counts)["damage"].to_numpy()
     else:  # with no damage to go by, the projection takes Σ n·r⁵
         load = project(site, detail.name, totals, 0 * windows["measured_hours"]).model
     if load is None:
@@ -104,9 +107,13 @@ def _spectra(
     return forecast_spectra(measured, damage, loads, counts), starts, load.provisional
 
 
-def _ranges(detail: DetailResult, ranges: np.ndarray, counts: np.ndarray) -> pd.DataFrame:
-    ranges_mpa = ranges * detail.mpa_per_microstrain
-    table = {"range_microstrain": ranges, "range_mpa": ranges_mpa, "cycles": counts}
-    if detail.fatigue:
-        table["damage"] = counts / detail.fatigue.curve.cycles_to_failure(ranges_mpa)
+def _ranges(detail: DetailResult, measured: Cycles, counts: np.ndarray | float) -> pd.DataFrame:
+    """The rows of the detail's measured spectrum, with other counts."""
+    ranges_mpa = measured.ranges * detail.mpa_per_microstrain
+    table = {"range_microstrain": measured.ranges, "range_mpa": ranges_mpa, "cycles": counts}
+    if fatigue := detail.fatigue:
+        # The loading has the same rows, after the mean-stress rule.
+        loading = fatigue.loading
+        damage = loading.counts / fatigue.curve.cycles_to_failure(loading.ranges_mpa)
+        table["damage"] = damage * counts / measured.counts
     return pd.DataFrame(table)

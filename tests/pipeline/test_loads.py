@@ -56,6 +56,19 @@ def test_spectrum_and_cycles_carry_the_forecast(cli, simulated):
     assert one.equals(again) and not one.equals(other)
 
 
+@pytest.mark.parametrize("slow", ["false", "true"])
+def test_the_cycles_to_come_keep_the_mean_stress_rule(cli, new_site, put, slow):
+    rule = '{ method = "goodman", permanent_mpa = 190, ultimate_mpa = 400 }'
+    site = new_site(BASQUIN + f"slow_cycles = {slow}\nmean_stress = {rule}\n")
+    put(site, START, pulses(24, 100), rate="1/5")
+    update_site(site)
+    # 20 MPa about a mean of 200 count as 40 MPa.
+    each = 40**5 / 10**18.77
+    spectrum = exported(cli, site, "forecast-spectrum")
+    assert spectrum["damage"].sum() == pytest.approx(28 * 24 * 12 * each, rel=0.01)
+    assert exported(cli, site, "cycles")["damage"].to_numpy() == pytest.approx(each, rel=1e-3)
+
+
 def test_extremes_diagnostics_and_parameters_are_exported(cli, simulated):
     windows = exported(cli, simulated, "windows")
     assert windows["weibull_aic"].notna().equals(windows["measured_hours"] > 0)
