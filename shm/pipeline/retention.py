@@ -1,5 +1,6 @@
 """Retiring old raw samples. Their spectra stay, and so do the waveforms of the largest events."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from shm.errors import ShmError
@@ -32,7 +33,11 @@ def retire(site: Site, now_ns: int, *, delete: bool) -> Retired:
         retention.close_before(site.store, hour)
         if failure := analyse_changes(site).failure:
             raise ShmError(f"Nothing was retired. {failure}")
-    with take_turn(site.store.path / "update.lock", "another update"):
+    # In this order, so that updates and alarms go on while it waits for a backup to end.
+    with (
+        site.store.backups_turn() if delete else nullcontext(),
+        take_turn(site.store.path / "update.lock", "another update"),
+    ):
         # The first hour that stays needs the minutes before it, should it be counted again.
         blocks = retention.blocks_before(site.store, hour * HOUR_NS - MARGIN_NS, _kept(site, hour))
         if delete:

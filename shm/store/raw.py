@@ -114,7 +114,7 @@ class Store:
         return take_turn(self.path / "writer.lock", "another command that stores data", wait)
 
     def backups_turn(self) -> AbstractContextManager[None]:
-        """Whoever needs both turns takes this one first."""
+        """Whoever needs other turns too takes this one first."""
         return take_turn(self.path / "backup.lock", "a backup or `shm retire`")
 
     @contextmanager

@@ -34,9 +34,12 @@ def blocks_before(
 
 
 def retire_blocks(store: Store, hour: int, keys: list[BlockKey]) -> None:
-    """Delete these, and any that an interrupted run left. Hours before `hour` are then final."""
-    # A backup under way has copied older results, and needs the chunks that go with them.
-    with store.backups_turn(), store.writers_turn(), store.db.writing() as db:
+    """Delete these, and any that an interrupted run left. Hours before `hour` are then final.
+
+    The caller holds `backups_turn`: a backup under way has copied older results, and needs the
+    chunks that go with them.
+    """
+    with store.writers_turn(), store.db.writing() as db:
         catalogue.raise_limit(db, "retired", hour)
         query = "DELETE FROM blocks WHERE channel = ? AND rate = ? AND block = ?"
         db.executemany(query, (key.row for key in keys))

@@ -3,12 +3,14 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock, Timeout
 
 import shm
 from shm.pipeline.results import site_result
 from shm.pipeline.retention import retire
-from shm.pipeline.update import update_site
+from shm.pipeline.update import analyse_changes, update_site
 from shm.simulation import Viaduct
+from shm.store.backup import back_up
 
 START = pd.Timestamp("2026-03-02T08:00:00Z")
 NOW = (START + timedelta(days=1, hours=4)).value
@@ -47,6 +49,24 @@ def test_results_and_the_largest_event_outlast_the_samples(site, cli, put):
 def test_nothing_is_retired_uncounted(site):
     retire(site, NOW, delete=True)
     assert summary(site)["details"][0]["samples"] == 6 * 36_000
+
+
+def test_retiring_waits_for_a_backup_and_lets_updates_go_on(site, tmp_path, monkeypatch):
+    acquire, updates = FileLock.acquire, []
+
+    def without_waiting(lock, timeout=None):
+        if timeout is None:  # the long wait would begin here
+            updates.append(analyse_changes(site) if "backup" in lock.lock_file else None)
+        return acquire(lock, timeout=0)
+
+    def progress(*_):
+        if not updates:
+            with pytest.raises(Timeout, match=r"backup\.lock"):
+                retire(site, NOW, delete=True)
+
+    monkeypatch.setattr(FileLock, "acquire", without_waiting)
+    assert back_up(site.path, site.store, tmp_path / "copy", progress).chunks == 36
+    assert [update.failure for update in updates] == [None]
 
 
 def test_what_can_no_longer_be_recomputed_is_said(site, new_site):

@@ -4,7 +4,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import zarr
-from filelock import FileLock, Timeout
 
 from shm.grid import HOUR_NS, Run
 from shm.site.folder import open_site
@@ -137,14 +136,3 @@ def test_chunks_retired_during_verify_are_no_damage(site):
 
     assert verify.verify_store(site.store, progress).problems == []
     assert chunk_files(site) == []
-
-
-def test_nothing_is_retired_during_a_backup(site, tmp_path, monkeypatch):
-    acquire = FileLock.acquire
-    monkeypatch.setattr(FileLock, "acquire", lambda lock, timeout=0: acquire(lock, timeout=0))
-
-    def progress(*_):
-        with pytest.raises(Timeout, match=r"backup\.lock"):
-            retire_all(site.store)
-
-    assert backup.back_up(site.path, site.store, tmp_path / "copy", progress).chunks == 3
