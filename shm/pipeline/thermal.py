@@ -17,6 +17,7 @@ from shm.site.folder import Site
 from shm.store.catalogue import Channel
 from shm.store.records import MINUTE_COLUMNS
 
+ADVICE = "This can mean damage, a seized bearing or a failing gauge: inspect both."
 _BASELINE = MINUTE_COLUMNS.index("baseline")
 _FINE_MINUTES = 15
 
@@ -98,15 +99,14 @@ def thermal_notes(
                 f"with the thermometers, and a swing of {LEAST_SWING_C:g} °C."
             )
         return
-    advice = "This can mean damage, a seized bearing or a failing gauge: inspect both."
     if since := summary["drift_since"]:
         yield (
             f"The slow strain has drifted by {summary['drift_microstrain']:+,.0f} µε since about "
-            f"{since}, beyond what temperature explains. {advice}"
+            f"{since}, beyond what temperature explains. {ADVICE}"
         )
     if since := summary["coefficient_change_since"]:
         percent = summary["coefficient_change_percent"]
-        yield f"The strain per °C changed by {percent:+.0f}% around {since}. {advice}"
+        yield f"The strain per °C changed by {percent:+.0f}% around {since}. {ADVICE}"
 
 
 def _channels(site: Site, stored: Mapping[str, Channel], name: str) -> list[Channel]:

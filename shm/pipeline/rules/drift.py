@@ -3,6 +3,7 @@
 from shm.grid import DAY_NS
 from shm.pipeline.results import SiteResult
 from shm.pipeline.rules.scene import Finding, Findings, Scene
+from shm.pipeline.thermal import ADVICE
 
 _CRITICAL_DRIFT_MICROSTRAIN = 200
 _CRITICAL_CHANGE_PERCENT = 50
@@ -28,8 +29,7 @@ def drift(scene: Scene, result: SiteResult) -> Findings:
         if signs:
             scene.store.set(key, None)
             level = scene.level("drift", name, size, (0, 1), 0.75) or "warning"
-            advice = "This can mean damage, a seized bearing or a failing gauge: inspect both."
-            yield name, Finding(level, f"The slow strain of {name} {' and '.join(signs)}. {advice}")
+            yield name, Finding(level, f"The slow strain of {name} {' and '.join(signs)}. {ADVICE}")
         elif ("drift", name) in scene.open:
             scene.store.set(key, gone_ns := scene.store.get(key) or scene.now_ns)
             if scene.now_ns - gone_ns < _DRIFT_HOLD_NS:
