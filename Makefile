@@ -9,7 +9,7 @@ setup: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
 	$(BIN)/python -m compileall -q shm ingest dashboards
-	$(BIN)/python -m shm.pipeline.warm_up
+	$(BIN)/python -m shm.cli.warm_up
 	touch $@
 
 demo: setup

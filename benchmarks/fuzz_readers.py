@@ -16,7 +16,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.logger_files import MAKERS
+from benchmarks._logger_files import MAKERS
 
 _TOKENS = [
     b"\0" * 8,

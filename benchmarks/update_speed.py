@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchmarks._measure import Cost, cost_of, medians, run_python, run_shm
+from benchmarks._profile import print_profile
 
 CHANNELS, DAYS, RATE_HZ = 8, 7, 100
 START = "2026-06-01T00:00Z"
@@ -86,7 +87,7 @@ def _check(site: Path) -> float:
 
 def measure(site: Path) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    run_python("-m", "shm.pipeline.warm_up")
+    run_python("-m", "shm.cli.warm_up")
     update, warm = partial(run_shm, "update", site, "--full"), partial(_warm_update, site)
     costs = medians(
         {
@@ -106,6 +107,7 @@ def measure(site: Path) -> None:
         )
     one, two = list(costs.values())[2:4]
     print(f"Two threads, with start-up: {one.wall_s / two.wall_s:.2f} times one")
+    print_profile(site)
     # Last, for a child's peak memory starts from its parent's.
     warm()
     one, two = medians({n: partial(_on_cores, n, warm) for n in (1, 2)}, _ROUNDS).values()

@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from benchmarks._logger_files import MAKERS, STRAIN, TIMES
 from benchmarks.fuzz_readers import check, mutate
-from benchmarks.logger_files import MAKERS, STRAIN, TIMES
 from ingest.readers.contract import ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader, readers
 from shm.errors import ShmError

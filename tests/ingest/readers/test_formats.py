@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from benchmarks import logger_files as make
-from benchmarks.logger_files import STRAIN, TIMES, tob3_frame
+from benchmarks import _logger_files as make
+from benchmarks._logger_files import STRAIN, TIMES, tob3_frame
 from ingest.readers import matlab, xlsx
 from ingest.readers.contract import Note, ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader

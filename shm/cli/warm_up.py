@@ -1,6 +1,6 @@
 """Compile the Numba kernels now, so that the first real command does not wait for them.
 
-`make setup` runs this as `python -m shm.pipeline.warm_up`. It analyses a small simulated site.
+`make setup` runs this as `python -m shm.cli.warm_up`. It analyses a small simulated site.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -14,6 +14,7 @@ from shm.loads.model import fit_load_model
 from shm.pipeline.simulated import records, simulated_site, store_records
 from shm.pipeline.update import update_site
 from shm.simulation.viaduct import Viaduct
+from shm.studies.plan import plan_detail
 
 
 def main() -> None:
@@ -21,7 +22,7 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         site = simulated_site(Path(folder), viaduct)
         store_records(site, records(viaduct, start, start + timedelta(hours=2)))
-        update_site(site)
+        plan_detail(site, update_site(site).result.details[0])
     values = np.random.default_rng(0).lognormal(size=56)
     values[20] = np.nan
     model = fit_load_model(pd.Series(values, pd.date_range("2026-01-01", periods=56, freq="12h")))
