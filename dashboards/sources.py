@@ -65,7 +65,7 @@ def result_of(folder: Path) -> SiteResult:
     with latest.lock:
         site, whole = open_site(folder), latest.whole
         # The settings as read, for they also come from saved fits and factors.
-        if whole and site.config == whole.result.site.config:
+        if whole and site.config.given() == whole.result.site.config.given():
             if _stamp(site) == whole.stamp:
                 return whole.result
             latest.behind_since = latest.behind_since or monotonic()
@@ -92,8 +92,8 @@ def is_outdated(folder: Path) -> bool:
 
 def fresh_detail(site: Site, name: str) -> DetailResult | None:
     """That detail as the store has it now, however long the others take."""
-    latest, key = _latest(site.path), (_stamp(site), site.config)
-    if (whole := latest.whole) and (whole.stamp, whole.result.site.config) == key:
+    latest, key = _latest(site.path), (_stamp(site), site.config.given())
+    if (whole := latest.whole) and (whole.stamp, whole.result.site.config.given()) == key:
         return next((detail for detail in whole.result.details if detail.name == name), None)
     known, detail = latest.details.get(name, (None, None))
     if known != key:

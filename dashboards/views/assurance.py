@@ -14,17 +14,6 @@ from shm.pipeline.results import DetailResult
 from shm.pipeline.system import system_summary
 from shm.reports import wording
 
-_VARIABLES = {
-    "delta": "Miner sum at failure, Δ",
-    "x_w": "Measured stress, Xw",
-    "x_s": "Gauge to detail, Xs",
-    "x_n": "Number of cycles, Xn",
-    "x_l": "Unmeasured load, Xl",
-    "log_k": "Level of the curve, log K",
-    "sigma": "Size of the scatter, σ",
-    "u": "Scatter of this detail, U",
-}
-
 
 def importance(chosen: Selection, fatigue: Fatigue) -> None:
     title = "What the uncertainty comes from"
@@ -39,7 +28,8 @@ def importance(chosen: Selection, fatigue: Fatigue) -> None:
         f"{wording.beta(point['beta'])}. Knowing more of a variable with a large share helps most. "
         "Fixed variables are in the download only.",
     )
-    table = pd.DataFrame(point["variables"]).T.rename(_VARIABLES).rename_axis("variable")
+    table = pd.DataFrame(point["variables"]).T.rename_axis("variable")
+    table = table.rename(wording.VARIABLE_NAMES)
     random = table[table["std"] > 0]
     rows = [
         {

@@ -7,11 +7,11 @@ from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from dashboards.views import assurance, what_if
-from dashboards.views.fleet import life_left
 from shm.pipeline.evidence import exceedance
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
 from shm.pipeline.totals import Totals
+from shm.pipeline.verification import code_check_summary
 from shm.reports import exports, wording
 
 
@@ -23,8 +23,9 @@ def show(folders: Folders) -> None:
         return
     verdict = wording.detail_verdict(detail)
     parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
-    _headline(detail.fatigue)
-    fatigue = detail.fatigue
+    _headline(fatigue := detail.fatigue)
+    if not code_check_summary(fatigue, detail.settings)["met"]:
+        parts.hint("With partial factors, the code's check is not met: see the Code check tab.")
     found = chosen, detail, detail.totals, fatigue
     parts.tabs(
         {
@@ -53,7 +54,7 @@ def _headline(fatigue: Fatigue) -> None:
     values = {
         "Annual β now": wording.beta(fatigue.beta("beta_annual", fatigue.this_year)),
         f"Annual β in {last}": wording.beta(fatigue.beta("beta_annual", last)),
-        "Life left at target": life_left(fatigue),
+        "Life left at target": wording.life_left(fatigue),
         "Damage so far": wording.number(sum(fatigue.so_far.values())),
         "Damage a year": wording.number(fatigue.damage_per_year),
     }

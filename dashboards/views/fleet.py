@@ -12,7 +12,6 @@ from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
 from shm.errors import ShmError
 from shm.pipeline.evidence import sensors
-from shm.pipeline.fatigue import Fatigue
 from shm.reports import wording
 from shm.store.alarms import Alarm
 
@@ -76,13 +75,6 @@ def _alarm_link(entry: _Entry) -> dict[str, str]:
     return {} if text == "none" else {"Open alarms": parts.link(text, "alarms", site=entry.key)}
 
 
-def life_left(fatigue: Fatigue) -> str:
-    if fatigue.year_below_target is None:
-        return f"beyond {fatigue.life.index[-1]}" if fatigue.life["converged"].all() else "–"
-    years = fatigue.year_below_target - fatigue.this_year
-    return f"{years} year{'s' * (years > 1)}" if years > 0 else "none left"
-
-
 def _headline(entries: list[_Entry]) -> str:
     levels, total = [entry.reason.level for entry in entries], len(entries)
     checks = sum(entry.reason.state == CHECK for entry in entries)
@@ -117,7 +109,7 @@ def _entry(key: str, folder: Path) -> _Entry:
             last = fatigue.beta("beta_annual", fatigue.last_year)
             cells["Annual β now"] = wording.beta(fatigue.beta("beta_annual", fatigue.this_year))
             cells["At end of life"] = wording.beta(last)
-            cells["Life left at target"] = life_left(fatigue)
+            cells["Life left at target"] = wording.life_left(fatigue)
             urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
     return _Entry(key, result.site.name, reason, marks(result), cells, urgency)
 

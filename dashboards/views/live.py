@@ -105,7 +105,7 @@ def _events(chosen: Selection, detail: DetailResult) -> None:
     listed = table.head(_LISTED_EVENTS)
     left, right = st.columns([2, 3], gap="large")
     with left:
-        parts.section("Largest events", f"The largest ranges of traffic strain on {channel}.")
+        parts.section("Largest events", f"The largest ranges within a minute on {channel}.")
         parts.table(
             [
                 {

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 import streamlit as st
+from scipy.special import bdtr
 
 from dashboards import charts, parts
 from dashboards.figures import loads as figures
@@ -17,7 +18,7 @@ from shm.pipeline.totals import Totals
 from shm.reports import exports
 from shm.site.folder import Site
 
-_MATRIX_WEEKS = 4
+_MATRIX_WEEKS, _SHOWN_WEEKS = 4, 8
 _SIGNIFICANCE = 0.05
 
 
@@ -126,7 +127,9 @@ def _forecast(
     chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
 ) -> None:
     label = SERIES[key].removeprefix("Fitted distribution: ").replace(", slope 5", "")
-    figure = figures.forecast(found, label)
+    figure, since = figures.forecast(found, label), totals.end - pd.Timedelta(weeks=_SHOWN_WEEKS)
+    if totals.start < since and not st.toggle("Show the whole record", key="whole record"):
+        figure.update_xaxes(range=[t.tz_localize(None) for t in (since, found.future.index[-1])])
     if detail.fatigue and (change := detail.fatigue.projection.change):
         text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
         parts.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
@@ -147,6 +150,10 @@ def _checks(
     return evidence.model_checks(_site, channel, key, series)
 
 
+def _answer(p: float) -> str:
+    return "▲ No" if p < _SIGNIFICANCE else "Nothing speaks against it"
+
+
 def _diagnostics(
     chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
 ) -> None:
@@ -158,15 +165,16 @@ def _diagnostics(
     rows = []
     if held := checks.validation:
         question = f"Does the {held.level:.0%} interval hold windows that the fit has not seen?"
-        answer = f"It held {held.coverage:.0%} of {len(held.table)}"
-        rows.append({"Check": question, "Answer": answer, "Test": "One window ahead"})
+        count, inside = len(held.table), round(held.coverage * len(held.table))
+        answer = _answer(bdtr(inside, count, held.level))
+        test = f"One window ahead, it held {inside} of {count}"
+        rows.append({"Check": question, "Answer": answer, "Test": test})
     if tests := checks.diagnostics:
         for question, name, p in (
             ("Are the errors free of drift?", "KPSS (tabled from 0.01 to 0.1)", tests.kpss_p),
             ("Are the errors free of pattern?", "Ljung-Box", tests.ljung_box_p),
         ):
-            answer = "No" if p < _SIGNIFICANCE else "Nothing speaks against it"
-            rows.append({"Check": question, "Answer": answer, "Test": f"{name}: p = {p:.2g}"})
+            rows.append({"Check": question, "Answer": _answer(p), "Test": f"{name}: p = {p:.2g}"})
     if rows:
         parts.section(title)
         parts.table(rows)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from dashboards import charts, parts
@@ -161,13 +162,14 @@ def _thermal(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
         f"Fitted to {', '.join(fit['thermometers'])}. What temperature does not explain should "
         "stay near zero: a drift can mean damage, a seized bearing or a failing gauge.",
     )
-    slope = f"{fit['microstrain_per_degc']:.2f} ± {number(fit['standard_error'], '.2g')}"
+    error = np.ceil(100 * np.float64(fit["standard_error"])) / 100  # up, so never to nothing
+    slope = f"{fit['microstrain_per_degc']:.2f} ± {number(error, '.2f')}"
     drift, change = fit["drift_microstrain"], fit["coefficient_change_percent"]
     parts.metrics(
         {
             "Strain per °C (± standard error)": f"{slope} µε",
             "Lag": f"{fit['lag_hours']:.1f} h",
-            "Unexplained (deviation)": f"{fit['residual_microstrain']:.1f} µε",
+            "Unexplained (deviation)": f"{fit['residual_microstrain']:.2f} µε",
             "Drift": f"{drift:+,.0f} µε" if drift else "none found",
             "Change of strain per °C": f"{change:+.0f}%" if change else "none found",
         }

@@ -41,7 +41,7 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
     if gauges or details:
         left_out = len(stored) + len(chosen.result.details) - len(gauges) - len(details)
         without = f" Left out for want of a `position`: {left_out}." * bool(left_out)
-        parts.section("Plan", f"Seen from above. The two axes have different scales.{without}")
+        parts.section("Layout", f"Seen from above. The two axes have different scales.{without}")
         charts.plain(schematic(gauges, details), "plan")
 
 

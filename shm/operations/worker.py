@@ -139,8 +139,7 @@ class Worker:
         except (ShmError, OSError) as error:
             self._bad_settings = f"The last good settings stay in use. {describe(error)}"
             return
-        # Equal settings may yet differ in which keys are set, and that overrides [defaults].
-        if is_edited or self._bad_settings or site.config != self.site.config:
+        if self._bad_settings or site.config.given() != self.site.config.given():
             self.site, self._bad_settings, self._revision = site, None, None
             self._rest = timedelta()
 

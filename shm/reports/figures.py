@@ -164,7 +164,13 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
     axes.stairs(
         rate, edges, facecolor=_BLUE, edgecolor=_BLUE, label=label, fill=True, linewidth=0.4
     )
-    if forecast := fatigue.damage_forecast:
+    if (forecast := fatigue.damage_forecast) and size > 1:
+        # Pooled like the record. The windows' intervals do not add up to that of their mean.
+        mean = forecast.future["mean"]
+        pooled, starts = mean.groupby(np.arange(len(mean)) // size).mean(), _days(mean.index)
+        edges = np.r_[starts[::size], starts[-1] + window_hours / 24]
+        axes.stairs(pooled, edges, color=_SKY, label="Forecast", fill=True, linewidth=0)
+    elif forecast:
         future, times = forecast.future, _days(forecast.future.index)
         edges, lower = np.r_[times, times[-1] + window_hours / 24], future["lower"].to_numpy()
         band = axes.stairs(future["upper"], edges, baseline=lower, fill=True, color=_SKY)

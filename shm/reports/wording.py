@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from shm.errors import name_some
+from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.inspections import latest_crack
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.pipeline.verification import HORIZON_YEARS
@@ -40,6 +41,16 @@ def number(value: float | None, pattern: str = ".3g") -> str:
 def years(span: float) -> str:
     """A remaining life, without its unit."""
     return f"over {HORIZON_YEARS:,}" if span > HORIZON_YEARS else f"{span:,.{int(span < 100)}f}"
+
+
+def life_left(fatigue: Fatigue) -> str:
+    """The whole years from the record's end until the first year below the target begins."""
+    if (year := fatigue.year_below_target) is None:
+        return f"beyond {fatigue.life.index[-1]}" if fatigue.life["converged"].all() else "–"
+    left = fatigue.loading.years_to(fatigue.loading.edges)[fatigue.life.index.get_loc(year)]
+    if left < 1:
+        return "under a year" if left > 0 else "none left"
+    return f"{int(left)} year{'s' * (int(left) > 1)}"
 
 
 def cycle_count(cycles: float) -> str:

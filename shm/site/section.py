@@ -27,3 +27,10 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise ShmError(f"Unknown key '{key}'. {suggest(key, cls.model_fields)}")
         return table
+
+    def given(self) -> str:
+        """The keys that were written, with their values. Compare these, and not the tables:
+
+        `==` takes a key that is set to its default for one left out, which `[defaults]` fills.
+        """
+        return self.model_dump_json(exclude_unset=True)

@@ -30,7 +30,7 @@ class Memo:
         self._site, self._name = site, f"{kind} {detail.name}"
         self._inputs = [
             *(__version__, today.isoformat(), site.name, config.simulated, config.opened),
-            *(config.service_life_years, config.traffic_growth_percent, repr(config.plan)),
+            *(config.service_life_years, config.traffic_growth_percent, config.plan.given()),
             *(repr(detail.settings), repr(detail.inspections), fatigue.projection.rate.provisional),
         ]
         betas = fatigue.life["beta_cumulative"][[fatigue.this_year, fatigue.last_year]].fillna(-8)

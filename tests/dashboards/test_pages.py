@@ -1,5 +1,6 @@
 import json
 import socket
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from html import escape
@@ -19,8 +20,9 @@ from shm.pipeline import evidence
 from shm.pipeline.alarms import open_alarms
 from shm.pipeline.results import detail_result, site_result
 from shm.pipeline.update import update_site
+from shm.reports.wording import life_left
 from shm.site.factors import save_factors
-from shm.site.folder import create_site
+from shm.site.folder import create_site, open_site
 from shm.store.alarms import AlarmStore
 
 ODD_NAME = "<b>Pont</b> *du* [Gard](x) & co"
@@ -156,6 +158,12 @@ def test_a_link_chooses_the_detail_and_shows_the_figures_of_shm_status(young, cl
     assert visit("fatigue", young.path, detail="gone").toast
 
 
+def test_life_left_ends_where_the_first_year_below_the_target_begins(young):
+    fatigue = site_result(young).details[0].fatigue  # opened on a New Year's Day; now is March 2026
+    texts = [life_left(replace(fatigue, year_below_target=y)) for y in (2026, 2027, 2028, 2040)]
+    assert texts == ["none left", "under a year", "1 year", "13 years"]
+
+
 def test_changed_settings_and_unanalysed_data_show(tmp_path, monkeypatch):
     site = site_of(tmp_path, pulses(600), name="Before")
     app = visit("structure", site.path)
@@ -166,6 +174,16 @@ def test_changed_settings_and_unanalysed_data_show(tmp_path, monkeypatch):
     assert "shm update" not in text(app.run())
     monkeypatch.setattr(sources, "_PATIENCE_S", 0)
     assert "shm update" in text(app.run())
+
+
+def test_a_key_that_overrides_the_defaults_with_the_built_in_value_shows(tmp_path):
+    site = site_of(tmp_path, pulses(600))
+    toml = '[defaults]\nstress_factor = 2.0\n[details.weld]\nchannel = "SG"\n'
+    for more, mpa in (("", 42), ("stress_factor = 1.0", 21)):
+        (tmp_path / "site.toml").write_text(toml + more)
+        fresh = sources.fresh_detail(open_site(site.path), "weld")
+        for detail in (fresh, sources.result_of(site.path).detail("weld")):
+            assert detail.summary()["max_range_mpa"] == pytest.approx(mpa)
 
 
 def test_a_factor_that_is_saved_again_shows_in_the_dashboard_and_the_service(tmp_path):
