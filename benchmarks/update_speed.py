@@ -8,10 +8,13 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import psutil
 
 from benchmarks._measure import Cost, cost_of, medians, run_python, run_shm
 from benchmarks._profile import print_profile
@@ -70,6 +73,17 @@ def _warm_update(site: Path) -> Cost:
     return cost_of(lambda: update_site(open_site(site), full=True))
 
 
+def _bare_counts() -> Cost:
+    """Work that never needs the interpreter's lock: the most that the machine gives two threads."""
+    import numpy as np
+
+    from shm.signals.rainflow import close_cycles
+
+    signal = np.random.default_rng(0).normal(0, 0.3, 4_000_000).astype(np.float32)
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        return cost_of(lambda: list(pool.map(lambda _: close_cycles(signal, 1)[1], range(100))))
+
+
 def _check(site: Path) -> float:
     """How far the traffic's Σ n·r⁵ lies from the script's."""
     import shm
@@ -110,11 +124,14 @@ def measure(site: Path) -> None:
     print_profile(site)
     # Last, for a child's peak memory starts from its parent's.
     warm()
-    one, two = medians({n: partial(_on_cores, n, warm) for n in (1, 2)}, _ROUNDS).values()
-    print(
-        f"Two threads, in a running process: {one.wall_s / two.wall_s:.2f} times one "
-        f"({one.wall_s:.1f} and {two.wall_s:.1f} s)"
-    )
+    _bare_counts()
+    for name, work in (("in a running process", warm), ("the rainflow kernel alone", _bare_counts)):
+        stolen_s = psutil.cpu_times().steal
+        one, two = medians({n: partial(_on_cores, n, work) for n in (1, 2)}, _ROUNDS).values()
+        print(
+            f"Two threads, {name}: {one.wall_s / two.wall_s:.2f} times one ({one.wall_s:.1f} and "
+            f"{two.wall_s:.1f} s; the host withheld {psutil.cpu_times().steal - stolen_s:.1f} s)"
+        )
     print(f"Traffic Σ n·r⁵ is within {_check(site):.2%} of the script's")
 
 
