@@ -188,7 +188,7 @@ def _read_ascii(source: Source, options: ReadOptions) -> Iterator[Rows | Note]:
         for at, line in enumerate(lines[:40])
         if (match := re.match(r'(?i)[ "]*(CHANNELS|SEPARATOR|MAXLINES): *([0-9]{1,12})', line))
     }
-    if len(keys) < 3 or keys["SEPARATOR"][0] not in b"\t;,|":
+    if len(keys) < 3 or keys["SEPARATOR"][0] not in list(b"\t;,|"):
         raise damaged("its header lacks CHANNELS, MAXLINES or a SEPARATOR of tab, ; , or |")
     delimiter, width = chr(keys["SEPARATOR"][0]), keys["CHANNELS"][0]
     check_width(width, source.name)

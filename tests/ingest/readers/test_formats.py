@@ -108,6 +108,8 @@ def test_catman_ascii_faults():
     data = make.catman_ascii()
     with pytest.raises(ShmError, match="40 rows, and MAXLINES says 41"):
         Read(data.replace(b"MAXLINES: 40", b"MAXLINES: 41"))
+    with pytest.raises(ShmError, match="SEPARATOR of tab"):
+        Read(data.replace(b"SEPARATOR: 9", b"SEPARATOR: 999"))
     slashes = data.replace(b"15.03.2026", b"03/04/2026")
     with pytest.raises(ShmError, match=r"ambiguous.*--date-format"):
         Read(slashes)
