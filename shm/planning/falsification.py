@@ -78,9 +78,18 @@ def thresholds(
         offset = ((model_shift - shift) / model_scale).astype(np.float32)
         for at in (at for at, own in enumerate(groups) if own == group):
             residuals = slope * np.float32(measured[at]) + offset
-            residuals.sort()
-            bounds[at] = shortest_interval(residuals, outside)
+            bounds[at] = shortest_interval(_sorted_ends(residuals, outside + 1), outside)
     return bounds
+
+
+def _sorted_ends(samples: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+    """Sorted, without most of those that are not among the `count` least or greatest."""
+    # Some of the samples give limits beyond which about twice as many lie.
+    some = np.sort(samples[: len(samples) // 32])
+    rank = min(count // 16 + 20, len(some) // 2 - 1)
+    low, high = samples <= some[rank], samples >= some[-1 - rank]
+    is_enough = min(np.count_nonzero(low), np.count_nonzero(high)) >= count
+    return np.sort(samples[low | high] if is_enough else samples)
 
 
 def rejections(predicted: Floats, measured: Floats, bounds: Floats) -> Flags:
