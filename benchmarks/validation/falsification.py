@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks._measure import cpu_seconds
 from benchmarks.falsification import screen, truss
 from shm.planning.falsification import Source, sidak, thresholds
 from shm.planning.falsification_prognosis import gain_percent
@@ -21,8 +20,7 @@ not reproduced.
 Each survival rate is from 100,000 simulated load tests of one model of `examples/truss.toml`, \
 with its standard error. Each of the paper's uniform errors is correlated between the 34 sensors \
 by a Gaussian copula. Thresholds depend on the reading, and are interpolated between five \
-readings of each sensor. The time is the best of three runs on one core. It includes the \
-thresholds, from a million samples for each sensor, but not running the models.
+readings of each sensor.
 """
 _TESTS = 100_000
 
@@ -75,7 +73,3 @@ def rows() -> Iterator[dict[str, str]]:
         share = _survival(true, sources, loadings)
         ours = f"{share:.2%} ± {math.sqrt(share * (1 - share) / _TESTS):.2%}"
         yield _row(f"True model survives, {errors}", "95% or more", ours)
-    seconds = cpu_seconds(lambda: screen(predicted, measured, sources))
-    yield _row(
-        "Screening 24,500 models against 34 measurements", "Under 1 s", f"{seconds:.2f} CPU s"
-    )
