@@ -107,7 +107,8 @@ def blank_overflow(
 ) -> dict[str, None]:
     """Sets overflows to NaN, and says which markers were found in which channels."""
     found: dict[str, None] = {}
-    lows, highs = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    # A batch may have no rows.
+    lows, highs = (pick.reduce(values, axis=1, initial=np.nan) for pick in (np.fmin, np.fmax))
     for at in np.flatnonzero((lows <= -999) | (highs >= 999)).tolist():
         row, low, high = values[at], float(lows[at]), float(highs[at])
         # Instruments write 9.9e37, or the largest float, for infinity.

@@ -16,6 +16,7 @@ from benchmarks._logger_files import STRAIN, TIMES, tob3_frame
 from ingest.readers import matlab, xlsx
 from ingest.readers.contract import Note, ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader
+from ingest.readers.text_rows import blank_overflow
 from shm.errors import ShmError
 
 STAMPS = np.array(TIMES, "M8[ns]").view(np.int64).tolist()
@@ -102,6 +103,10 @@ def test_catman_overflow(shared_data):
 def test_catman_follows_a_pause_in_its_time_channel():
     found = Read(make.catman_binary([*SECONDS[:20], *SECONDS[20:] + 60]))
     assert found.stamps["SG"] == STAMPS[:20] + [stamp + 60 * 10**9 for stamp in STAMPS[20:]]
+
+
+def test_a_batch_without_rows_has_no_overflow():
+    assert blank_overflow((), np.empty((2, 0), np.float32), lambda *_: [9999]) == {}
 
 
 def test_catman_ascii_faults():
