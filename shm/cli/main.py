@@ -60,8 +60,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # Our matrices are tiny and Dask brings the threads: a BLAS pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # The imports make half a million objects that stay. Searching them for garbage, again and again
-    # and then at the exit, would take a fifth of a short command.
+    # What the imports make stays, so searching it for garbage, often and at the exit, is wasted.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

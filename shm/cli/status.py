@@ -40,8 +40,7 @@ def status(
             notes = delivery_notes(site)
         except (StoreError, OSError) as error:
             found, notes, unchecked = [], [f"The alarms could not be checked. {error}"], True
-        warnings = [*result.warnings, *notes]
-        results.append(replace(result, warnings=warnings))
+        results.append(replace(result, warnings=[*result.warnings, *notes]))
         alarms.append(found)
     print_status(results, as_json, alarms=alarms)
     if check and (unchecked or any(alarms)):

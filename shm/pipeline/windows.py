@@ -43,7 +43,12 @@ def window_starts(config: SiteConfig, first: int, last: int) -> pd.Series:
         config.analysis.window_hours,
         config.analysis.day_start_hour,
     )
-    return pd.Series(-(-edges.as_unit("ns").asi8 // HOUR_NS), edges.rename("start"))
+    return pd.Series(start_hours(edges), edges.rename("start"))
+
+
+def start_hours(starts: pd.Index) -> np.ndarray:
+    """The first whole UTC hour of the windows that start at these times."""
+    return -(-pd.DatetimeIndex(starts).as_unit("ns").asi8 // HOUR_NS)
 
 
 def spans_holding(config: SiteConfig, hours: Sequence[int]) -> list[tuple[int, int]]:

@@ -53,8 +53,9 @@ class _Jumps:
         medians = np.array([np.median(side[:: len(side) // 100 + 1]) for side in sides])
         left = np.abs(medians - self.values[start - 1]).min()
         # The calm between two axles that are one sample wide lies at that level itself.
-        reached = np.abs(medians - np.median(self.values[start:stop])).max()
-        return bool(left <= size * 0.75 and (shape != _DROP_OUT or reached >= left))
+        if shape == _DROP_OUT and np.abs(medians - np.median(self.values[start:stop])).max() < left:
+            return False
+        return bool(left <= size * 0.75)
 
 
 def jump_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) -> Iterator[Fault]:

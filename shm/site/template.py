@@ -60,7 +60,7 @@ def site_toml(settings: dict[str, Any]) -> str:
 # [channels.SG1]                  # optional: ingest registers channels by itself
 # unit = "microstrain"
 # temperature = "T1"              # its thermometer, or a list of them
-# position = [15, 2]              # on the dashboard's plan: metres along and across
+# position = [15, 2]              # on the dashboard's layout: metres along and across
 
 # [details.slab-rebar]
 # channel = "SG1"

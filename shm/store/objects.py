@@ -22,7 +22,7 @@ class Folder:
         self.root = str(root)
 
     def get(self, name: str) -> bytes | None:
-        # Half the system calls of `open`: at each, threads contend for the interpreter's lock.
+        # Fewer system calls than `open`: at each, threads contend for the interpreter's lock.
         try:
             file = os.open(f"{self.root}/{name}", os.O_RDONLY | getattr(os, "O_BINARY", 0))
         except FileNotFoundError:

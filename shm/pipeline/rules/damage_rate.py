@@ -10,9 +10,10 @@ from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.forecasts import load_model
 from shm.pipeline.quality import LEAST_NOISE, NOISE_RISE
 from shm.pipeline.results import SiteResult
-from shm.pipeline.rules.ledger import Ledger, Span, start_hours, windows_of
+from shm.pipeline.rules.ledger import Ledger, Span, windows_of
 from shm.pipeline.rules.scene import Bygone, Finding, Findings, Scene, level_of, without_flood
 from shm.pipeline.totals import Totals
+from shm.pipeline.windows import start_hours
 from shm.site.folder import Site
 
 _TRAINING_WEEKS = 3

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from shm.grid import HOUR_NS, join_spans
 from shm.pipeline.rules.scene import Scene
 from shm.pipeline.totals import Totals
+from shm.pipeline.windows import start_hours
 
 Span = tuple[int, int]
 """Hours since 1970 UTC, without the stop."""
@@ -65,7 +65,3 @@ def windows_of(totals: Totals, since_ns: int, but_last_hours: int) -> Windows:
     marks = starts << 32 | (samples + 65_537 * masked) % 2**32
     kept = ((starts + hours) * HOUR_NS > since_ns) & (starts < totals.stop_hour - but_last_hours)
     return Windows(starts[kept], (starts + hours)[kept], marks[kept])
-
-
-def start_hours(index: pd.Index) -> NDArray[np.int64]:
-    return -(-pd.DatetimeIndex(index).as_unit("ns").asi8 // HOUR_NS)
