@@ -15,6 +15,7 @@ from shm.fatigue.curves import SNCurve
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.history import History
 from shm.pipeline.totals import Totals
+from shm.reports.study_style import BLUE, ORANGE, RED, SKY
 from shm.reports.wording import duration
 
 Panel = Callable[[Axes], None]
@@ -24,7 +25,7 @@ PART_NAMES = {
     "filled_in": "Filled in",
     "forecast": "Forecast",
 }
-_BLUE, _SKY, _ORANGE, _RED, _GREY = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00", "#b5b5b5"
+_GREY = "#b5b5b5"
 _MOST_POINTS = 400
 _MOST_LETTERS = 28
 _BETA_LIMIT = 8
@@ -120,7 +121,7 @@ def coverage(
 def strain(found: History, axes: Axes) -> None:
     table = found.table
     times, low, high = _days(table.index), table["traffic_min"], table["traffic_max"]
-    axes.fill_between(times, low, high, color=_BLUE, linewidth=0.6)
+    axes.fill_between(times, low, high, color=BLUE, linewidth=0.6)
     axes.set_ylabel("Traffic strain (µε)")
     _time_axis(axes, table.index.tz)
 
@@ -128,8 +129,8 @@ def strain(found: History, axes: Axes) -> None:
 def spectrum(totals: Totals, scale: float, curve: SNCurve | None, axes: Axes) -> None:
     """For each stress range, the cycles that reached it; `scale` is in MPa for each µε."""
     kinds = (
-        (totals.slow, "With slow cycles", _ORANGE, "--"),
-        (totals.traffic, "Traffic", _BLUE, "-"),
+        (totals.slow, "With slow cycles", ORANGE, "--"),
+        (totals.traffic, "Traffic", BLUE, "-"),
     )
     for cycles, label, colour, line in kinds:
         if cycles.total:
@@ -161,19 +162,17 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
     rate = damage.groupby(group).sum() / hours.groupby(group).sum()
     edges = np.r_[_days(hours.index[::size]), _days(pd.DatetimeIndex([totals.end]))]
     label = f"Measured, by {duration(size * window_hours).replace('.0', '')}"
-    axes.stairs(
-        rate, edges, facecolor=_BLUE, edgecolor=_BLUE, label=label, fill=True, linewidth=0.4
-    )
+    axes.stairs(rate, edges, facecolor=BLUE, edgecolor=BLUE, label=label, fill=True, linewidth=0.4)
     if (forecast := fatigue.damage_forecast) and size > 1:
         # Pooled like the record. The windows' intervals do not add up to that of their mean.
         mean = forecast.future["mean"]
         pooled, starts = mean.groupby(np.arange(len(mean)) // size).mean(), _days(mean.index)
         edges = np.r_[starts[::size], starts[-1] + window_hours / 24]
-        axes.stairs(pooled, edges, color=_SKY, label="Forecast", fill=True, linewidth=0)
+        axes.stairs(pooled, edges, color=SKY, label="Forecast", fill=True, linewidth=0)
     elif forecast:
         future, times = forecast.future, _days(forecast.future.index)
         edges, lower = np.r_[times, times[-1] + window_hours / 24], future["lower"].to_numpy()
-        band = axes.stairs(future["upper"], edges, baseline=lower, fill=True, color=_SKY)
+        band = axes.stairs(future["upper"], edges, baseline=lower, fill=True, color=SKY)
         band.set(linewidth=0, label="90% interval")
         # Dots, for a line between each day and night would black out the interval.
         axes.plot(times + window_hours / 48, future["mean"], "k.", markersize=2, label="Forecast")
@@ -187,7 +186,7 @@ def damage_rate(totals: Totals, fatigue: Fatigue, axes: Axes) -> None:
 def damage_over_life(fatigue: Fatigue, axes: Axes) -> None:
     life = fatigue.life
     parts = (life[part] for part in PART_NAMES)
-    colours = _GREY, _BLUE, _ORANGE, _SKY
+    colours = _GREY, BLUE, ORANGE, SKY
     # The legend leaves out a part that is too thin to see.
     least = life["damage"].max() / 300
     labels = [name if life[part].max() > least else "_" for part, name in PART_NAMES.items()]
@@ -205,10 +204,10 @@ def reliability(fatigue: Fatigue, target: float, axes: Axes) -> None:
     life = fatigue.life
     betas = life[["beta_annual", "beta_cumulative"]].where(life["converged"], axis=0)
     shown = betas.clip(-_BETA_LIMIT, _BETA_LIMIT)
-    axes.plot(shown["beta_annual"], color=_BLUE, linewidth=1.8, label="Annual β")
-    axes.plot(shown["beta_cumulative"], "--", color=_ORANGE, label="Cumulative β")
+    axes.plot(shown["beta_annual"], color=BLUE, linewidth=1.8, label="Annual β")
+    axes.plot(shown["beta_cumulative"], "--", color=ORANGE, label="Cumulative β")
     axes.axhline(
-        target, color=_RED, linestyle="-.", linewidth=0.9, label=f"Annual target, {target:g}"
+        target, color=RED, linestyle="-.", linewidth=0.9, label=f"Annual target, {target:g}"
     )
     axes.axvline(fatigue.this_year, color="black", linestyle=":", label="End of the data")
     if fatigue.last_year < life.index[-1]:

@@ -1,4 +1,4 @@
-"""What the reports of all studies have alike. Colours are Okabe and Ito's."""
+"""What the reports of studies and sites have alike. Colours are Okabe and Ito's."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from shm import __version__
 from shm.reports.document import Block, Document, Section
 
 BLUE, SKY, ORANGE, RED = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00"
+SIMULATED_MARK = "Simulated data: no real structure"
 
 
 def study_document(
@@ -17,7 +18,7 @@ def study_document(
     return Document(
         title=title,
         subtitle=subtitle,
-        mark="Simulated data: no real structure" if simulated else "",
+        mark=SIMULATED_MARK if simulated else "",
         footer=f"viaduct-shm {__version__}",
         sections=[Section(heading, list(blocks)) for heading, blocks in sections.items()],
     )

@@ -10,6 +10,7 @@ from shm.reports.document import Document, Section
 from shm.reports.front_page import all_details, front_page, warnings
 from shm.reports.period import parse_period
 from shm.reports.render import as_html, as_pdf
+from shm.reports.study_style import SIMULATED_MARK
 from shm.reports.subject import Subject, gather
 from shm.site.folder import Site
 from shm.store.files import write_whole
@@ -66,7 +67,7 @@ def build_document(subject: Subject) -> Document:
     return Document(
         title=site.name,
         subtitle=f"Fatigue report for {period.title if period else 'the whole record'}",
-        mark="Simulated data: no real structure" if site.config.simulated else "",
+        mark=SIMULATED_MARK if site.config.simulated else "",
         footer=f"viaduct-shm {__version__}",
         sections=[section for section in sections if section.blocks],
     )
