@@ -17,7 +17,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.pipeline.simulated import records, simulated_site, store_records
 from shm.pipeline.update import update_site
 from shm.signals.cycles import Cycles

@@ -14,8 +14,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from shm.core.units import CELSIUS, MICROSTRAIN
 from shm.simulation.viaduct import THERMOMETER, Viaduct
-from shm.units import CELSIUS, MICROSTRAIN
 
 START = datetime(2025, 3, 1, tzinfo=UTC)
 STEP_DAYS = 3

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._measure import cpu_seconds
-from shm.planning.falsification import SAMPLES, Source, rejections, thresholds
-from shm.site.toml import read_settings
+from shm.falsification.candidates import SAMPLES, Source, rejections, thresholds
+from shm.site.settings.toml import read_settings
 from shm.studies.falsification_models import combinations
 from shm.studies.falsification_settings import FalsificationStudy
 from shm.studies.falsification_tables import read_measurements

@@ -52,9 +52,9 @@ def check(name: str, data: bytes) -> None:
     """Raises anything but ShmError, and fails on rows that break the readers' contract."""
     import numpy as np
 
-    from ingest.readers.contract import ReadOptions, Rows, Source
     from ingest.readers.registry import readers
-    from shm.errors import ShmError
+    from shm.core.errors import ShmError
+    from shm.readers import ReadOptions, Rows, Source
 
     reader = next(reader for reader in readers() if reader.name == name)
     with suppress(ShmError), warnings.catch_warnings():

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.loads.model import fit_load_model
 from shm.loads.windows import window_edges
 from shm.pipeline.fatigue import miner_for

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import shm
-from shm.grid import Run
+from shm.core.grid import Run
 from shm.signals.baseline import fit_baseline
 from shm.simulation import Viaduct
 

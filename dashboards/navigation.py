@@ -10,7 +10,7 @@ from dashboards import parts
 from dashboards.selection import OPENING
 from dashboards.sources import Folders, name_folders
 from dashboards.views import alarms, fatigue, fleet, live, loads, planning, quality, structure
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 View = Callable[[Folders], None]
 

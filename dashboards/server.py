@@ -19,7 +19,7 @@ from streamlit.web import bootstrap
 
 from dashboards.gate import Gate
 from dashboards.sign_in import Oidc, is_loopback, read_sign_in
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 # Given as flags, these outrank any Streamlit settings that the user has for other apps.
 _OPTIONS = {

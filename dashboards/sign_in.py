@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
 from dashboards.access import Role, User
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 _SHORTEST_SECRET = 32
 _GROUP = "group:"

@@ -19,7 +19,7 @@ from shm.cli.output import (
     print_warnings,
     progress,
 )
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 
 if TYPE_CHECKING:
     from ingest.files import Batch

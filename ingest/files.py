@@ -11,9 +11,9 @@ from ingest.sources import Refusal, Unpacker, find_files
 from ingest.storing import Stored, store_source
 from ingest.tables import NoStartError, no_such_channel
 from ingest.timing.zones import format_time
-from shm.errors import ShmError, name_some
-from shm.grid import HOUR_NS, SECOND_NS
-from shm.progress import Progress, silent
+from shm.core.errors import ShmError, name_some
+from shm.core.grid import HOUR_NS, SECOND_NS
+from shm.core.progress import Progress, silent
 from shm.site.folder import Site
 
 

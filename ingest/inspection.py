@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Column, Note, Rows, Source
 from ingest.readers.registry import find_reader
 from ingest.sources import Refusal, Unpacker
 from ingest.tables import Table, channel_names, make_room, no_such_channel, table_key, wanted_rows
 from ingest.timing.placer import Segment, wrong_clock
 from ingest.timing.zones import format_time
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
+from shm.readers import Column, Note, Rows, Source
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from datetime import UTC, tzinfo
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Literal
 
-from ingest.readers.contract import Column, ReadOptions, Rows
-from shm.errors import ShmError
-from shm.times import parse_time_ns, parse_zone
-from shm.units import Unit, check_unit, parse_unit, split_rule
+from shm.core.errors import ShmError
+from shm.core.times import parse_time_ns, parse_zone
+from shm.core.units import Unit, check_unit, parse_unit, split_rule
+from shm.readers import Column, ReadOptions, Rows
 
 if TYPE_CHECKING:
-    from shm.site.config import SiteConfig
+    from shm.site.settings.site import SiteConfig
 
 
 @dataclass(frozen=True)

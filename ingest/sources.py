@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, BinaryIO
 
-from ingest.readers.contract import Source
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.readers import Source
 
 MAX_UNPACKED_BYTES = 64 << 30
 MAX_PACKING_RATIO = 500

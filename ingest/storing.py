@@ -12,17 +12,17 @@ from typing import BinaryIO
 import numpy as np
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Note, Reader, Rows, Source
 from ingest.readers.registry import find_reader
 from ingest.tables import Table, channel_names, make_room, no_such_channel, table_key, wanted_rows
 from ingest.timing.order import Stamps, Values
 from ingest.timing.placer import Segment
 from ingest.timing.zones import format_time
-from shm.errors import ShmError, name_some
-from shm.grid import DAY_NS, time_of
+from shm.core.errors import ShmError, name_some
+from shm.core.grid import DAY_NS, time_of
+from shm.core.units import Unit
+from shm.readers import Note, Reader, Rows, Source
 from shm.store.raw import Store
 from shm.store.transaction import Transaction
-from shm.units import Unit
 
 
 @dataclass(frozen=True)

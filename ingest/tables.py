@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Column, Note, Reader, Rows, Source
 from ingest.timing.order import Stamps, Values
 from ingest.timing.placer import Placer, ReadStored, Segment, wrong_clock
 from ingest.timing.rates import stated_rate
 from ingest.timing.zones import AmbiguousHourError
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
+from shm.readers import Column, Note, Reader, Rows, Source
 
 MAX_CHANNELS = 10_000
 WINDOW_VALUES = 1 << 23

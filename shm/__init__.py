@@ -11,9 +11,9 @@ __version__ = "0.1.0"
 # Loaded on first use: the numerical stack takes seconds to import.
 _HOMES = {
     "KarhunenLoeve": "shm.reliability.active.processes",
-    "ShmError": "shm.errors",
+    "ShmError": "shm.core.errors",
     "SpectralProcess": "shm.reliability.active.processes",
-    "ak_sys_t": "shm.reliability.active.method",
+    "ak_sys_t": "shm.reliability.active.ak_sys_t",
     "count_cycles": "shm.signals.rainflow",
     "fit_load_model": "shm.loads.model",
     "open_site": "shm.site.folder",

@@ -81,8 +81,8 @@ def put():
     """Stores samples in a site, from a UTC time on."""
     from fractions import Fraction
 
-    from shm.grid import index_at
-    from shm.times import parse_time_ns
+    from shm.core.grid import index_at
+    from shm.core.times import parse_time_ns
 
     def store(site, start, values, rate=10, channel="SG", unit="microstrain", replace=False):
         rate = Fraction(rate)

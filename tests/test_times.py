@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from shm.errors import ShmError
-from shm.times import parse_time_ns
+from shm.core.errors import ShmError
+from shm.core.times import parse_time_ns
 
 ZURICH = ZoneInfo("Europe/Zurich")
 

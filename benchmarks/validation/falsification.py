@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from benchmarks.falsification import screen, truss
-from shm.planning.falsification import Source, sidak, thresholds
-from shm.planning.falsification_prognosis import gain_percent
+from shm.falsification.candidates import Source, sidak, thresholds
+from shm.falsification.prognosis import gain_percent
 
 TITLE = "Model falsification"
 ORDER = 60

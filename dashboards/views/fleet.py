@@ -10,7 +10,7 @@ from dashboards import charts, parts
 from dashboards.need import CHECK, Reason, reasons
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.pipeline.evidence import sensors
 from shm.reports import wording
 from shm.store.alarms import Alarm

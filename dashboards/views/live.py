@@ -9,8 +9,8 @@ from dashboards import charts, parts
 from dashboards.figures.strain import strain_history, waveform
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders, fresh_detail
-from shm.errors import ShmError
-from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
 from shm.pipeline import evidence
 from shm.pipeline.history import History, history

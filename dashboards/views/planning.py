@@ -11,8 +11,8 @@ from dashboards.access import current_user
 from dashboards.figures import planning as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from shm.errors import ShmError
-from shm.operations.clock import present
+from shm.core.clock import present
+from shm.core.errors import ShmError
 from shm.pipeline import inspections as log
 from shm.pipeline.results import DetailResult
 from shm.reports import plan_wording as wording

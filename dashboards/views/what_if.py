@@ -8,13 +8,13 @@ import streamlit as st
 from dashboards import charts, parts
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import CURVES
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult
 from shm.pipeline.scenarios import compare_scenarios
 from shm.reports import wording
-from shm.site.config import Scenario
+from shm.site.settings.site import Scenario
 
 _TRIED = "as set here"
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from ingest.live.payload import LiveBatch, TooLargeError, build, check_size, utc_stamps
 from ingest.options import IngestOptions
-from ingest.readers.contract import Column
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.readers import Column
 
 MAX_UNPACKED_BYTES = 64 << 20
 MAX_ARRAYS = 65_536

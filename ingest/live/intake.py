@@ -14,16 +14,16 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollecto
 from ingest.live.arrow import is_arrow, read_arrow
 from ingest.live.payload import LiveBatch, read_json, unpacked
 from ingest.live.placing import place, stretches_of
-from ingest.live.receipts import Receipts
 from ingest.options import IngestOptions
 from ingest.timing.order import Stamps
 from ingest.timing.placer import wrong_clock
-from shm.errors import ShmError
-from shm.grid import SECOND_NS, Run
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS, Run
 from shm.site.folder import Site
 from shm.store import journal
 from shm.store.database import StoreError
 from shm.store.files import sync, write_whole
+from shm.store.receipts import Receipts
 
 FLUSH_BYTES = 32 << 20
 MAX_JOURNAL_BYTES = 1 << 30

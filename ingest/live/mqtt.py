@@ -12,8 +12,8 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from ingest.live.intake import Intake, log
-from shm.errors import ShmError
-from shm.site.config import MqttSettings
+from shm.core.errors import ShmError
+from shm.site.settings.site import MqttSettings
 from shm.store.database import StoreError
 from shm.store.files import write_whole
 

@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Column
 from ingest.timing.order import Stamps, Values
 from ingest.timing.rates import stated_rate
 from ingest.timing.zones import to_utc
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
+from shm.readers import Column
 from shm.store.catalogue import MAX_NAME_LENGTH
 from shm.store.transaction import MAX_RATE_HZ
 

@@ -13,13 +13,13 @@ from fractions import Fraction
 import numpy as np
 
 from ingest.live.payload import LiveBatch, TooLargeError
-from ingest.live.receipts import Receipt, Receipts
 from ingest.timing.order import Stamps, Values, is_coarse, is_newest_first, put_in_order
 from ingest.timing.placer import Segment
 from ingest.timing.runs import Run, find_runs, grid_index
 from ingest.timing.seams import lay_on_grid
-from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS
+from shm.store.receipts import Receipt, Receipts
 
 JITTER_S = 0.05
 """Batches that meet this closely are consecutive, unless their clock has been exact."""

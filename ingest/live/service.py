@@ -14,7 +14,7 @@ from ingest.live.intake import Intake, log
 from ingest.live.mqtt import Subscriber
 from ingest.live.tokens import Tokens
 from ingest.live.web import build_app
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.site.folder import Site
 
 _GRACE_S = 10

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.store.files import sync, write_whole
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ingest.options import IngestOptions
 from ingest.sources import Refusal, Unpacker
 from ingest.storing import store_source
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.site.folder import Site
 from shm.store.database import StoreError
 from shm.store.files import sync

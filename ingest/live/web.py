@@ -19,7 +19,7 @@ from ingest.live.payload import MAX_BODY_BYTES, TIME_UNITS_NS, TooLargeError
 from ingest.live.tokens import Tokens
 from ingest.live.uploads import store_upload
 from ingest.options import IngestOptions
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store.database import StoreError
 
 MAX_FILE_BYTES = 16 << 30

@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.readers.contract import Column
 from ingest.timing.rates import snap_rate
-from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS
+from shm.readers import Column
 
 BATCH_VALUES = 1 << 21
 BATCH_BYTES = 1 << 23

@@ -23,9 +23,9 @@ from ingest.readers.binary import (
     rate_of_step,
     seconds_ns,
 )
-from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
-from ingest.readers.text_headers import header_lines, header_stamp_ns
-from shm.errors import ShmError, name_some
+from ingest.readers.text.headers import header_lines, header_stamp_ns
+from shm.core.errors import ShmError, name_some
+from shm.readers import Column, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.batches import read_batches
 from shm.tables.cells import kind_of_cell, split
 from shm.tables.header import trimmed

@@ -23,8 +23,8 @@ from ingest.readers.binary import (
     rate_of_step,
     seconds_ns,
 )
-from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
-from shm.errors import name_some
+from shm.core.errors import name_some
+from shm.readers import Note, Reader, ReadOptions, Rows, Source
 
 _SLOWEST_BYTES_PER_S = 1e6
 

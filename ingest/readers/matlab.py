@@ -12,7 +12,6 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.readers import delimited
 from ingest.readers.binary import (
     BATCH_VALUES,
     DAY_S,
@@ -25,9 +24,10 @@ from ingest.readers.binary import (
     refusing,
     seconds_ns,
 )
-from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
-from ingest.readers.text_rows import blank_overflow, overflow_notes
-from shm.errors import ShmError, name_some
+from ingest.readers.text import delimited
+from ingest.readers.text.rows import blank_overflow, overflow_notes
+from shm.core.errors import ShmError, name_some
+from shm.readers import Note, Reader, ReadOptions, Rows, Source
 from shm.tables.header import name_and_unit
 from shm.tables.layout import check_width
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.readers.contract import Note, Rows
-from shm.errors import name_some
+from shm.core.errors import name_some
+from shm.readers import Note, Rows
 
 _FEWEST_SAMPLES = 8
 

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ingest.readers import delimited
 from ingest.readers.binary import BATCH_VALUES, damaged, distinct_columns, refusing
-from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
 from ingest.readers.mixed_rates import split_rates
 from ingest.readers.parquet_pages import check_pages
-from ingest.readers.text_rows import blank_overflow, is_bookkeeping, overflow_notes
-from shm.errors import ShmError, name_some
+from ingest.readers.text import delimited
+from ingest.readers.text.rows import blank_overflow, is_bookkeeping, overflow_notes
+from shm.core.errors import ShmError, name_some
+from shm.readers import Column, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.header import name_and_unit
 from shm.tables.layout import check_width
 

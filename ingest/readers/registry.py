@@ -3,22 +3,10 @@
 from functools import cache
 from importlib.metadata import entry_points
 
-from ingest.readers import (
-    catman,
-    delimited,
-    dewesoft,
-    fbgs,
-    lvm,
-    matlab,
-    parquet,
-    tdms,
-    toa5,
-    tob,
-    udbf,
-    xlsx,
-)
-from ingest.readers.contract import HEAD_BYTES, Reader, Source
-from shm.errors import ShmError
+from ingest.readers import catman, dewesoft, matlab, parquet, tdms, tob, udbf, xlsx
+from ingest.readers.text import delimited, fbgs, lvm, toa5
+from shm.core.errors import ShmError
+from shm.readers import HEAD_BYTES, Reader, Source
 
 _BINARY = (
     tdms.READER,

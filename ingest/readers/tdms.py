@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ingest.readers.binary import BATCH_VALUES, LABVIEW_EPOCH_S
-from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
 from ingest.timing.rates import stated_rate
-from shm.errors import ShmError, name_some
-from shm.grid import SECOND_NS, times_of
+from shm.core.errors import ShmError, name_some
+from shm.core.grid import SECOND_NS, times_of
+from shm.readers import Column, Note, Reader, ReadOptions, Rows, Source
 
 _LEAD_IN_BYTES = 28
 _BIG_ENDIAN_FLAG = 1 << 6

@@ -23,9 +23,9 @@ from ingest.readers.binary import (
     measured,
     seconds_ns,
 )
-from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
-from shm.errors import ShmError, name_some
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError, name_some
+from shm.core.grid import SECOND_NS
+from shm.readers import Column, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.cells import shorten, split
 from shm.tables.layout import check_width
 from shm.tables.text import MAX_LINE_BYTES

@@ -16,9 +16,9 @@ from ingest.readers.binary import (
     rate_of_step,
     seconds_ns,
 )
-from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
-from shm.errors import ShmError, name_some
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError, name_some
+from shm.core.grid import SECOND_NS
+from shm.readers import Note, Reader, ReadOptions, Rows, Source
 from shm.tables.layout import check_width
 
 _CODES = "u1 i1 u1 i2 u2 i4 u4 f4 u1 u2 u4 f8 i8 u8 u8"

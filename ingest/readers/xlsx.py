@@ -10,11 +10,11 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ingest.readers import delimited, toa5
 from ingest.readers.binary import refusing
-from ingest.readers.contract import HEAD_BYTES, Note, Reader, ReadOptions, Rows, Source
-from ingest.readers.text_clocks import find_clock
-from shm.errors import ShmError, name_some
+from ingest.readers.text import delimited, toa5
+from ingest.readers.text.clocks import find_clock
+from shm.core.errors import ShmError, name_some
+from shm.readers import HEAD_BYTES, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.layout import check_width, find_layout, no_rows, read_head
 
 MAX_SHEET_BYTES = 2 << 30

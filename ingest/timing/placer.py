@@ -13,8 +13,8 @@ from ingest.timing.order import Stamps, Values, is_newest_first, put_in_order
 from ingest.timing.runs import Run, find_runs, grid_index
 from ingest.timing.seams import fit_to_stored, lay_on_grid, start_at
 from ingest.timing.zones import to_utc
-from shm.errors import ShmError
-from shm.grid import DAY_NS, SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import DAY_NS, SECOND_NS
 
 ReadStored = Callable[[str, Fraction, int, int], Values]
 """`(channel, rate_hz, first, stop)` to the stored values, NaN where there are none."""

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ingest.timing.order import is_coarse
 from ingest.timing.rates import CLOCK_ERROR, snap_rate
 from ingest.timing.zones import format_time
-from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS
 
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS
 
 _QUARTER_HOUR_NS = 900 * SECOND_NS  # every zone changes its offset on a quarter hour
 _EPOCH = datetime(1970, 1, 1)

@@ -11,7 +11,7 @@ import typer
 
 from ingest.flags import Channels, DateFormat, Decimal, Rate, Start, Units, Zone, reader_options
 from shm.cli.output import SiteArgument
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 
 # However large the folders, listing them takes at most about a tenth of the time.
 _REST = 10

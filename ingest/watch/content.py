@@ -8,10 +8,10 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
-from ingest.readers.contract import HEAD_BYTES, Source
-from ingest.readers.delimited import CONTROL
 from ingest.readers.registry import readers
+from ingest.readers.text.delimited import CONTROL
 from ingest.sources import ARCHIVE_MARKS
+from shm.readers import HEAD_BYTES, Source
 from shm.tables.text import wide_encoding
 
 # Other formats may say, anywhere in the file, how the lines below are to be read.

@@ -13,15 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from ingest.options import IngestOptions
-from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader
 from ingest.storing import Stored, store_source
 from ingest.timing.placer import wrong_clock
 from ingest.timing.rates import stated_rate
 from ingest.watch.content import PLAIN_TABLES, Content
 from ingest.watch.state import Place
-from shm.errors import ShmError
-from shm.grid import SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS
+from shm.readers import Note, Reader, ReadOptions, Rows, Source
 from shm.store.database import StoreError
 from shm.store.raw import Store
 from shm.tables.layout import HEAD_LINES

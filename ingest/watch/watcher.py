@@ -21,7 +21,7 @@ from ingest.watch.listing import Listing, signature
 from ingest.watch.state import Place, State
 from shm import __version__
 from shm.cli.output import print_error, print_warnings
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 from shm.site.folder import Site
 from shm.store.database import StoreError
 

@@ -25,7 +25,7 @@ def alarms(
     as_json: JsonFlag = False,
 ) -> None:
     """List a site's alarms, or acknowledge one."""
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.operations.delivery import delivery_notes
     from shm.pipeline.alarms import acknowledge, past_alarms
     from shm.site.folder import open_site

@@ -16,7 +16,7 @@ def curves(
 ) -> None:
     """List the S-N curves."""
     from shm.fatigue.library import CURVES, parse_curve
-    from shm.site.fits import expand_curve
+    from shm.site.settings.fits import expand_curve
 
     chosen = [parse_curve(expand_curve(name, Path())) for name in ids or CURVES]
     if as_json:

@@ -17,7 +17,7 @@ def demo(
 ) -> None:
     """Build a simulated viaduct, analyse it, write a report and open the live dashboard."""
     from shm.cli.status import print_status
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.operations.feeder import stored_until
     from shm.pipeline.alarming import evaluate_alarms
     from shm.pipeline.simulated import demo_spans, records, simulated_site, store_records

@@ -52,10 +52,10 @@ def export(
     ] = None,
 ) -> None:
     """Write a table of samples or results; CSV on standard output by default."""
+    from shm.core.times import parse_time_ns
     from shm.pipeline.results import site_result
     from shm.reports import exports
     from shm.site.folder import open_site
-    from shm.times import parse_time_ns
 
     opened = open_site(site)
     if what is What.SAMPLES:

@@ -13,7 +13,7 @@ from shm.cli.studies import (
     print_rows,
     write_study_report,
 )
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 if TYPE_CHECKING:
     from shm.fatigue.fitting import SNFit
@@ -63,7 +63,7 @@ def fit_sn(
     from shm.fatigue.fit_summary import summarise
     from shm.fatigue.library import parse_curve
     from shm.fatigue.series import Series
-    from shm.site.fits import expand_curve, save_fit
+    from shm.site.settings.fits import expand_curve, save_fit
     from shm.tables.sheets import MAX_BYTES
     from shm.tables.specimens import read_specimens
 

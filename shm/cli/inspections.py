@@ -50,7 +50,7 @@ def inspections(
             "or --repaired alone."
         )
 
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.pipeline import inspections as log
     from shm.reports.plan_wording import records
     from shm.site.folder import open_site

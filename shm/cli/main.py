@@ -12,7 +12,7 @@ import typer
 
 from shm import __version__
 from shm.cli.output import print_error
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 _MAIN_JOB = "demo inspect assess init ingest update status export report dashboard serve".split()  # noqa: SIM905
 

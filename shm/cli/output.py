@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from shm.progress import Progress
+from shm.core.progress import Progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder.")]

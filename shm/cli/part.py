@@ -12,7 +12,7 @@ from pathlib import Path
 
 from shm.cli.main import main
 from shm.cli.output import print_error
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.operations.supervisor import GRACE_S
 
 

@@ -12,7 +12,7 @@ from shm.cli.studies import (
     print_rows,
     write_study_report,
 )
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 
 def plan(

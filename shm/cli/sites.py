@@ -13,7 +13,7 @@ from shm.cli.output import (
     print_warnings,
     progress,
 )
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 
 def init(
@@ -63,7 +63,7 @@ def update(
 ) -> None:
     """Analyse what is new: cycles, windows and load models. Then raise and send alarms."""
     from shm.cli.alarms import print_alarms
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.operations.delivery import deliver
     from shm.pipeline.update import update_site
     from shm.site.folder import open_site

@@ -23,7 +23,7 @@ def status(
     as_json: JsonFlag = False,
 ) -> None:
     """Show damage, reliability and alarms for each detail."""
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.operations.delivery import delivery_notes
     from shm.pipeline.alarming import evaluate_alarms
     from shm.pipeline.results import site_result

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shm.cli.output import print_table, print_warnings
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 if TYPE_CHECKING:
     from shm.reports.document import Document

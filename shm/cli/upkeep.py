@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from shm.cli.output import JsonFlag, SiteArgument, print_json, progress
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 _MOST_SHOWN = 50
 
@@ -58,7 +58,7 @@ def retire(
     """Delete raw samples older than [retention] raw_days; spectra and largest events stay."""
     from datetime import UTC, datetime
 
-    from shm.operations.clock import present
+    from shm.core.clock import present
     from shm.pipeline import retention
     from shm.site.folder import open_site
 

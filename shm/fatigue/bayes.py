@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import emcee
 import numpy as np
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.fatigue.chains import effective_size, r_hat
 from shm.fatigue.fitting import PARAMETERS, SNFit, estimate, log_likelihood
 from shm.fatigue.series import Floats, Series, regression

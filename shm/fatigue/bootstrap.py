@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.fitting import SNFit, estimate, fit_likelihood, maximise
 from shm.fatigue.series import Floats, Regression, Series, regression
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 # Checking site.toml only names curves, so NumPy is imported where it is used.
 if TYPE_CHECKING:

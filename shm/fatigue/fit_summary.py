@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.fitting import CHARACTERISTIC, PARAMETERS, SNFit, fit_likelihood
 

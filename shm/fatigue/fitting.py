@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.series import Floats, Regression, Series, regression
 
 PARAMETERS = ("log_k", "slope", "sigma")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
-from shm.errors import ShmError, name_some, suggest
+from shm.core.errors import ShmError, name_some, suggest
 from shm.fatigue.curves import Branch, FitScatter, SNCurve
 
 MPA_PER_KSI = 6.894757293168361

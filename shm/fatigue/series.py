@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 Floats = NDArray[np.float64]
 

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtr, ndtri
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.core.progress import Progress, silent
 from shm.fracture.growth import History, Spectrum, grow, initial_usage, load_to_size
 from shm.fracture.model import CrackModel, Cracks
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats
-from shm.progress import Progress, silent
 from shm.signals.cycles import Cycles
 
 BANDS = (0.05, 0.5, 0.95)

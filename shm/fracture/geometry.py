@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.variables import Floats
 
 _NODES = 8192

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture import kernels
 from shm.fracture.model import Cracks
 from shm.fracture.variables import Floats

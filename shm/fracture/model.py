@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.geometry import TOE_DEPTH_MM, Geometry, TabulatedCrack, WeldToeCrack
 from shm.fracture.laws import N_AND_MM, Failure, ParisLaw
 from shm.fracture.variables import Floats, Random, correlation_root

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.growth import History
 
 _MOST_CYCLES, _MOST_POINTS = 200_000, 4_000_000

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.variables import Floats
 
 _MOST_FITTED = 300

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 
 Floats = NDArray[np.float64]
 Distribution = Literal["lognormal", "normal", "uniform"]

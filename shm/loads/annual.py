@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads.calendar import SUNDAY, window_calendar
 from shm.loads.windows import HOURS_PER_WEEK, Grid, place_on_grid
 

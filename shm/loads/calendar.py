@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd

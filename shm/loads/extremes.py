@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 _FEWEST_DAYS = 14
 

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads import arma
 from shm.loads.arma import Order, Regression
 from shm.loads.calendar import check_country

@@ -7,7 +7,7 @@ from math import gcd
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 HOURS_PER_WEEK = 168
 _HOUR = np.timedelta64(1, "h")

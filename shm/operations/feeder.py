@@ -3,13 +3,13 @@
 import time
 from datetime import UTC, datetime
 
-from shm.grid import Run
-from shm.operations.clock import present
+from shm.core.clock import present
+from shm.core.grid import Run
+from shm.core.units import CELSIUS, MICROSTRAIN
 from shm.pipeline.simulated import records
 from shm.simulation.viaduct import THERMOMETER, Viaduct
 from shm.site.folder import Site
 from shm.store import journal
-from shm.units import CELSIUS, MICROSTRAIN
 
 _FEED_EVERY_S = 2
 _FLUSH_EVERY = 30

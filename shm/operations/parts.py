@@ -10,10 +10,10 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.operations.supervisor import Part, log
-from shm.site.config import SiteConfig
 from shm.site.folder import open_site, site_folders
+from shm.site.settings.site import SiteConfig
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 # The parts of a killed `shm serve` take a moment to let go of their ports.

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from shm.errors import describe
-from shm.grid import HOUR_NS
+from shm.core.errors import describe
+from shm.core.grid import HOUR_NS
 from shm.operations.delivery import queue_mail
 from shm.operations.messages import site_label
 from shm.pipeline.alarming import note_reports
@@ -14,7 +14,7 @@ from shm.pipeline.freshness import NOT_UPDATED, channel_settings
 from shm.pipeline.separation import MARGIN_NS
 from shm.reports.period import Period, parse_period
 from shm.site.folder import Site
-from shm.site.operations import Every
+from shm.site.settings.alarms import Every
 from shm.store.alarms import AlarmStore
 from shm.store.analysis import Step
 from shm.store.files import write_whole

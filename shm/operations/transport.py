@@ -17,8 +17,8 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from shm import __version__
-from shm.errors import ShmError
-from shm.site.operations import MailSettings, WebhookSettings
+from shm.core.errors import ShmError
+from shm.site.settings.alarms import MailSettings, WebhookSettings
 
 _TIMEOUT_S = 20
 _MAIL_PORTS = {"starttls": 587, "tls": 465, "none": 25}

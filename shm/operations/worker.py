@@ -8,8 +8,8 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from shm.errors import ShmError, describe
-from shm.operations.clock import present
+from shm.core.clock import present
+from shm.core.errors import ShmError, describe
 from shm.operations.delivery import deliver
 from shm.operations.parts import settings_stamp
 from shm.operations.schedule import write_due_reports

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS, SECOND_NS
+from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.pipeline.forecasts import LEVEL, load_model, modelled
 from shm.pipeline.history import history
 from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN

@@ -18,8 +18,8 @@ from shm.reliability.life import Method, reliability_curve
 from shm.reliability.model import FatigueModel
 from shm.reliability.scatter import Floats
 from shm.signals.cycles import Cycles
-from shm.site.config import DetailSettings
 from shm.site.folder import Site
+from shm.site.settings.site import DetailSettings
 
 # A structure near or past the end of its service life is still looked at this far ahead.
 _LEAST_YEARS_AHEAD = 10

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS, MINUTE_NS, SECOND_NS, Run
+from shm.core.grid import HOUR_NS, MINUTE_NS, SECOND_NS, Run
 from shm.pipeline.method import method_for
 from shm.pipeline.separation import separate, with_margins
 from shm.site.folder import Site

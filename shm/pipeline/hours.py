@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
+from shm.core.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
 from shm.pipeline.method import Method
 from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from uuid import uuid4
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
 from shm.store.database import StoreError

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from shm.grid import HOUR_NS, Run, join_spans
+from shm.core.grid import HOUR_NS, Run, join_spans
+from shm.core.progress import Progress
 from shm.pipeline.hours import analyse_hours
 from shm.pipeline.joining import join_hours
 from shm.pipeline.method import Method, method_for
 from shm.pipeline.separation import with_margins
 from shm.pipeline.workers import Workers
-from shm.progress import Progress
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER, Step
 from shm.store.catalogue import Channel

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.pipeline.method import Method
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from shm.site.config import Interval, SiteConfig
+from shm.core.times import parse_time_ns
+from shm.site.settings.site import Interval, SiteConfig
 from shm.store.catalogue import Channel
-from shm.times import parse_time_ns
 
 _END_NS = 2**63 - 1
 

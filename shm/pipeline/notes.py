@@ -5,15 +5,15 @@ from datetime import datetime
 
 import numpy as np
 
-from shm.errors import name_some, suggest
-from shm.grid import HOUR_NS, SECOND_NS
+from shm.core.errors import name_some, suggest
+from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.pipeline.fatigue import Fatigue, mpa_per_microstrain
 from shm.pipeline.freshness import NOT_UPDATED, needs_update
 from shm.pipeline.method import changed_spans, method_for
 from shm.pipeline.quality import noise_floor, overload_level
 from shm.pipeline.totals import Totals
-from shm.site.config import DetailSettings
 from shm.site.folder import Site
+from shm.site.settings.site import DetailSettings
 from shm.store.catalogue import Channel
 
 _LEAST_TRAFFIC_RATE_HZ = 10

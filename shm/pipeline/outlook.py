@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads.extremes import return_levels
 from shm.loads.synthesis import ForecastSpectra, forecast_spectra
 from shm.pipeline.forecasts import LEVEL, SERIES, forecast, load_model, modelled

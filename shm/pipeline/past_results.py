@@ -6,7 +6,7 @@ import pandas as pd
 
 from shm.pipeline.results import SiteResult
 from shm.site.folder import Site
-from shm.store.past_results import PastResults
+from shm.store.history import HistoryStore
 
 _KEYS = (
     "curve",
@@ -30,11 +30,11 @@ def record_update(result: SiteResult) -> None:
             day = (detail.totals.end - pd.Timedelta(1, "ns")).strftime("%Y-%m-%d")
             rows.append((detail.name, day, {k: summary[k] for k in _KEYS} | {"load_cov": load_cov}))
     if rows:
-        PastResults(result.site.store.path).put(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", rows)
+        HistoryStore(result.site.store.path).put(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", rows)
 
 
 def past_results(site: Site, detail: str) -> pd.DataFrame:
     """`day`, the time `updated`, and the figures of `shm status` as they stood then."""
-    rows = PastResults(site.store.path).of(detail)
+    rows = HistoryStore(site.store.path).of(detail)
     table = pd.DataFrame(rows, columns=["day", "updated", *_KEYS, "load_cov"])
     return table.astype({"year_below_target": "Int64"})

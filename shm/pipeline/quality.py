@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shm.grid import MINUTE_NS
+from shm.core.grid import MINUTE_NS
 from shm.pipeline.totals import Miner, Totals
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER

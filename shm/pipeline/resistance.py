@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.library import parse_curve
 from shm.reliability.model import FatigueModel, Variable, default_model
-from shm.site.config import DetailSettings, Spread
+from shm.site.settings.site import DetailSettings, Spread
 
 # A log K further from its curve's than this is another curve's, or in another unit.
 _MOST_LOG_K_SHIFT = 1.5

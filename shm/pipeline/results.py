@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from shm.errors import ShmError, name_some, suggest
+from shm.core.errors import ShmError, name_some, suggest
+from shm.core.progress import Progress, silent
 from shm.pipeline.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
 from shm.pipeline.inspections import inspection_notes, latest_crack, orphan_notes, valid_inspections
 from shm.pipeline.notes import detail_notes, site_notes
 from shm.pipeline.system import system_summary
 from shm.pipeline.thermal import thermal_notes, thermal_summary
 from shm.pipeline.totals import Totals, channel_totals
-from shm.progress import Progress, silent
-from shm.site.config import DetailSettings
 from shm.site.folder import Site
+from shm.site.settings.site import DetailSettings
 from shm.store.analysis import FOREVER
 from shm.store.catalogue import Channel
 from shm.store.inspections import Inspection

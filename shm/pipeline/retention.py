@@ -3,8 +3,8 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-from shm.errors import ShmError
-from shm.grid import HOUR_NS, MINUTE_NS
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS, MINUTE_NS
 from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.update import analyse_changes
 from shm.site.folder import Site

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.pipeline.fatigue import Fatigue, effective_ranges_mpa
 from shm.pipeline.resistance import detail_curve, detail_model
 from shm.pipeline.results import DetailResult, SiteResult
 from shm.reliability.life import Method, reliability_curve
 from shm.reliability.scatter import Floats
-from shm.site.config import DetailSettings, Resistance, Scenario
+from shm.site.settings.site import DetailSettings, Resistance, Scenario
 
 BASELINE = "as measured"
 _OF_THE_CURVE = ("log_k", "sigma", "correlation")

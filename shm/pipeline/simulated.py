@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from shm.errors import ShmError
-from shm.progress import Progress, silent
+from shm.core.errors import ShmError
+from shm.core.progress import Progress, silent
+from shm.core.units import CELSIUS, MICROSTRAIN
 from shm.simulation.demo import DEMO_DETAILS, DEMO_POSITIONS_M
 from shm.simulation.viaduct import THERMOMETER, Record, Viaduct
 from shm.site.folder import Site, create_site, open_site
-from shm.units import CELSIUS, MICROSTRAIN
 
 _SAMPLES_AT_A_TIME = 6_000_000
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shm.errors import suggest
-from shm.grid import HOUR_NS
+from shm.core.errors import suggest
+from shm.core.grid import HOUR_NS
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.method import method_for
 from shm.pipeline.totals import Totals

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.windows import make_window, read_window_hours, window_starts
 from shm.signals.cycles import Cycles

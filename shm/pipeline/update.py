@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from shm.errors import ShmError
-from shm.grid import HOUR_NS, join_spans
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS, join_spans
+from shm.core.progress import Progress, silent
 from shm.pipeline.freshness import channel_settings
 from shm.pipeline.jobs import Analysed, run_jobs
 from shm.pipeline.method import changed_spans
 from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.workers import open_workers
-from shm.progress import Progress, silent
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER, AnalysisStore, Step
 from shm.store.catalogue import Channel

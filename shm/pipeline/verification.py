@@ -11,7 +11,7 @@ from shm.pipeline.fatigue import Fatigue
 from shm.reliability.integration import integrated_beta
 from shm.reliability.life import period_beta
 from shm.reliability.scatter import Floats
-from shm.site.config import DetailSettings
+from shm.site.settings.site import DetailSettings
 
 HORIZON_YEARS = 1000
 QUANTILES = (0.001, 0.01, 0.05, 0.5, 0.95)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.loads.distributions import fit_ranges
 from shm.loads.windows import window_edges
 from shm.pipeline.hours import to_spectrum
 from shm.signals.cycles import Cycles
-from shm.site.config import SiteConfig
+from shm.site.settings.site import SiteConfig
 from shm.store.analysis import AnalysisStore
 from shm.store.records import Count, Counts, Window
 

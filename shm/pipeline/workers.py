@@ -14,7 +14,7 @@ import dask
 import dask.threaded
 from dask.system import CPU_COUNT
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 T = TypeVar("T")
 

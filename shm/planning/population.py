@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.curves import SNCurve
 from shm.fracture.geometry import Geometry
 from shm.fracture.growth import Spectrum, failure_size_mm, load_to_size

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.curves import SNCurve, checked_amounts
 from shm.reliability.form import form_beta
 from shm.reliability.integration import TRUSTED_BETA, integrated_beta

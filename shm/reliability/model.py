@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.curves import FitScatter, SNCurve
 
 CODE_SCATTER = FitScatter(0.20)

@@ -12,7 +12,7 @@ from shm.reports.document import Block, Bullets, Heading, Paragraph, table
 from shm.reports.subject import Subject, local_time
 from shm.reports.wording import VARIABLE_NAMES
 from shm.signals.baseline import REACH_MINUTES
-from shm.site.config import DetailSettings
+from shm.site.settings.site import DetailSettings
 
 
 def assumptions(subject: Subject) -> Iterator[Block]:

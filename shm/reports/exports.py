@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
-from shm.grid import HOUR_NS, SECOND_NS, Run
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS, SECOND_NS, Run
 from shm.pipeline import outlook
 from shm.pipeline.fatigue import effective_ranges_mpa, miner_for
 from shm.pipeline.forecasts import channel_forecasts

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from shm.errors import name_some
+from shm.core.errors import name_some
 from shm.pipeline.alarms import TITLES
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult

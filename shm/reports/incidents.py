@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.pipeline.alarms import TITLES, alarms_between
 from shm.pipeline.fatigue import miner_for
 from shm.pipeline.quality import largest_events, masked_intervals, noise_floor

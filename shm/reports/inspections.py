@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.pipeline.inspections import latest_crack
 from shm.pipeline.results import DetailResult
 from shm.reports import plan_wording as wording

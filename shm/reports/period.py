@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 
 @dataclass(frozen=True)

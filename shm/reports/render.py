@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict
 from importlib.resources import files
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reports.document import Document
 
 _TYPESET = """

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from shm.errors import ShmError
-from shm.grid import HOUR_NS
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.results import DetailResult, SiteResult, site_result
 from shm.pipeline.totals import Totals

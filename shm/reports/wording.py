@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from shm.errors import name_some
+from shm.core.errors import name_some
 from shm.pipeline.fatigue import Fatigue
 from shm.pipeline.inspections import latest_crack
 from shm.pipeline.results import DetailResult, SiteResult

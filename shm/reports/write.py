@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from shm import __version__
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reports import basis, checks, evidence, incidents, inspections
 from shm.reports.document import Document, Section
 from shm.reports.front_page import all_details, front_page, warnings

@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.grid import MINUTE_NS, Run
+from shm.core.grid import MINUTE_NS, Run
 from shm.signals.statistics import medians
 
 REACH_MINUTES = 7

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.grid import stretches
+from shm.core.grid import stretches
 from shm.signals.faults import Fault, Reason
 
 CONTEXT_S = 300

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.signals.cycles import Cycles
 
 # Samples scanned at a time: their turning points then stay in the first-level cache.

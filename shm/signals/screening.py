@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.grid import SECOND_NS, stretches
+from shm.core.grid import SECOND_NS, stretches
 from shm.signals.faults import Fault
 from shm.signals.flat_faults import DEAD_S, flat_faults
 from shm.signals.jump_faults import jump_faults

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 
 Place = Literal["midspan", "support", "slab"]
 

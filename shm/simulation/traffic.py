@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.loads.calendar import SUNDAY, is_holiday
-from shm.simulation.chance import Stream, daily_anomaly, generator
+from shm.simulation.random_streams import Stream, daily_anomaly, generator
 
 HOUR_S = 3600
 

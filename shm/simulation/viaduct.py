@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.loads.calendar import check_country
 from shm.simulation import kernels, weather
-from shm.simulation.chance import Stream, generator
 from shm.simulation.gauges import STEP_M, Gauge, default_gauges, influence_line
+from shm.simulation.random_streams import Stream, generator
 from shm.simulation.traffic import HOUR_S, Traffic, vehicles_in
 
 THERMOMETER = "T1"

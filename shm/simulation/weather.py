@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.simulation.chance import Stream, daily_anomaly
+from shm.simulation.random_streams import Stream, daily_anomaly
 
 KNOT_S = 30
 MEAN_C = 10.0

@@ -4,12 +4,12 @@ from typing import Any
 
 import tomlkit
 
-from shm.errors import ShmError
-from shm.site.config import SiteConfig
+from shm.core.errors import ShmError
+from shm.core.times import parse_time_ns
 from shm.site.folder import Site
-from shm.site.toml import check_settings, read_text
+from shm.site.settings.site import SiteConfig
+from shm.site.settings.toml import check_settings, read_text
 from shm.store.files import write_whole
-from shm.times import parse_time_ns
 
 
 def add_correction(site: Site, channel: str, kind: str, entry: dict[str, Any]) -> None:

@@ -7,15 +7,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shm.errors import ShmError
-from shm.site.config import SiteConfig
-from shm.site.fits import expand_curve
-from shm.site.template import site_toml
-from shm.site.toml import check_settings, read_settings
+from shm.core.errors import ShmError
+from shm.core.times import parse_time_ns
+from shm.site.settings.fits import expand_curve
+from shm.site.settings.site import SiteConfig
+from shm.site.settings.template import site_toml
+from shm.site.settings.toml import check_settings, read_settings
 from shm.store.chunks import URL_FILE, claim_bucket
 from shm.store.files import write_whole
 from shm.store.raw import Store
-from shm.times import parse_time_ns
 
 if TYPE_CHECKING:
     import xarray

@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import xarray
 
-from shm.errors import ShmError
-from shm.grid import SECOND_NS, Run, index_at, time_of
+from shm.core.errors import ShmError
+from shm.core.grid import SECOND_NS, Run, index_at, time_of
 from shm.store.raw import Store
 
 _MOST_SAMPLES = 500_000_000

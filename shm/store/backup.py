@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from shm.errors import ShmError
-from shm.progress import Progress, silent
+from shm.core.errors import ShmError
+from shm.core.progress import Progress, silent
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.files import sync, write_whole

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Literal
 
-from shm.errors import ShmError
-from shm.grid import HOUR_NS, Run
-from shm.units import Kind, kind_of
+from shm.core.errors import ShmError
+from shm.core.grid import HOUR_NS, Run
+from shm.core.units import Kind, kind_of
 
 MAX_CHANNELS = 4096
 MAX_NAME_LENGTH = 200

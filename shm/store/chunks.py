@@ -17,8 +17,8 @@ import numpy as np
 from numcodecs import blosc
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
-from shm.grid import block_samples, time_of
+from shm.core.errors import ShmError
+from shm.core.grid import block_samples, time_of
 from shm.store.catalogue import BlockKey
 from shm.store.database import FORMAT_VERSION, StoreError
 from shm.store.objects import Bucket, Folder

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store.files import sync
 
 FORMAT_VERSION = 1

@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from shm.grid import Run, block_samples, index_at, join_spans
+from shm.core.grid import Run, block_samples, index_at, join_spans
 from shm.store import chunks
 from shm.store.catalogue import BlockKey, Channel
 

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store.database import Database
 
 _SCHEMA = """

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from filelock import Timeout
 
-from shm.grid import Run
+from shm.core.grid import Run
 from shm.store import catalogue
 from shm.store.raw import Store
 from shm.store.transaction import Outcome, checked_run

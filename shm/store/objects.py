@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store.database import StoreError
 from shm.store.files import write_whole
 

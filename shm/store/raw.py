@@ -12,8 +12,8 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
-from shm.errors import ShmError, suggest
-from shm.grid import Run, time_of
+from shm.core.errors import ShmError, suggest
+from shm.core.grid import Run, time_of
 from shm.store import catalogue, chunks
 from shm.store.catalogue import Channel
 from shm.store.database import Database, StoreError

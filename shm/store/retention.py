@@ -1,6 +1,6 @@
 """Taking old chunks out of the store, in steps that a crash may interrupt."""
 
-from shm.grid import HOUR_NS, block_samples, time_of
+from shm.core.grid import HOUR_NS, block_samples, time_of
 from shm.store import catalogue
 from shm.store.catalogue import BlockKey
 from shm.store.raw import Store

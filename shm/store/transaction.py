@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from shm.errors import ShmError
-from shm.grid import Run, block_samples, index_at, time_of, times_of
+from shm.core.errors import ShmError
+from shm.core.grid import Run, block_samples, index_at, time_of, times_of
 from shm.store import catalogue, chunks
 from shm.store.aside import AsideFile
 from shm.store.catalogue import BlockKey

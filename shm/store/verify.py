@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from shm.grid import block_samples, time_of
-from shm.progress import Progress, silent
+from shm.core.grid import block_samples, time_of
+from shm.core.progress import Progress, silent
 from shm.store import catalogue, chunks
 from shm.store.catalogue import BlockKey
 from shm.store.raw import Store

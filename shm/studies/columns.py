@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 from shm.fracture.variables import Floats
 from shm.tables.cells import DELIMITERS, EITHER_WAY, SPACES, is_comment, shown_decimal, split
 from shm.tables.header import trimmed

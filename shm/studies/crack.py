@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.core.progress import Progress
 from shm.fracture.assessment import Assessment, assess
 from shm.fracture.geometry import WeldToeCrack
 from shm.fracture.growth import Spectrum, failure_size_mm, load_to_size
 from shm.fracture.model import CrackModel, jcss_welded_detail
 from shm.fracture.process import GaussianProcess
-from shm.progress import Progress
-from shm.site.toml import read_settings
+from shm.site.settings.toml import read_settings
 from shm.studies.crack_geometry import USUAL_THICKNESS_MM, StudyGeometry, study_geometry, weld_toe
 from shm.studies.crack_loads import StudyLoad, monitored_load, study_load
 from shm.studies.crack_settings import CrackStudy

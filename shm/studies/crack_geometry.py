@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 from shm.fracture.geometry import CentreCrack, EdgeCrack, Geometry, TabulatedCrack, WeldToeCrack
 from shm.fracture.laws import SQRT_MM_PER_SQRT_M
 from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.growth import History, Spectrum
 from shm.fracture.process import GaussianProcess
 from shm.fracture.variables import Floats, Random

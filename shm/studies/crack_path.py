@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from shm.core.progress import Progress
 from shm.fatigue.library import parse_curve
 from shm.fracture.mixed_mode import kink_angle_deg
 from shm.fracture.variables import Floats
@@ -17,7 +18,6 @@ from shm.fracture.xfem.elastic import Model
 from shm.fracture.xfem.enriched import Cracked
 from shm.fracture.xfem.initiation import Initiation, initiation
 from shm.fracture.xfem.intensity import stress_intensities
-from shm.progress import Progress
 from shm.studies import crack_path_files as files
 from shm.studies.crack_path_case import Case, read_cases
 from shm.studies.refusals import placed

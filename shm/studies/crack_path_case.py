@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.laws import SQRT_MM_PER_SQRT_M
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import bodies, plane
 from shm.fracture.xfem.crack import Crack, straight_crack
 from shm.fracture.xfem.elastic import Load, Material, Model
 from shm.fracture.xfem.paths import Growth, meshed_for
-from shm.site.toml import check_settings, read_settings, read_text
+from shm.site.settings.toml import check_settings, read_settings, read_text
 from shm.studies.crack_path_files import read_body
 from shm.studies.crack_path_settings import PathStudy
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import plane
 from shm.fracture.xfem.bodies import Body, triangle_mesh

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.fracture.mixed_mode import Rule
-from shm.site.section import Number, Positive, Section
+from shm.site.settings.section import Number, Positive, Section
 from shm.studies.crack_settings import LawSettings
 
 _Length = Annotated[Number, Field(ge=0.01, le=1e6)]

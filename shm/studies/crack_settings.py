@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.geometry import Geometry
 from shm.fracture.laws import NOTHING, SQRT_MM_PER_SQRT_M, Criterion, Failure, ParisLaw, Units
 from shm.fracture.mixed_mode import Rule
 from shm.fracture.model import JCSS_ONE_STAGE, JCSS_TWO_STAGE, CrackModel
 from shm.fracture.variables import Distribution, Random
-from shm.site.section import Number, Positive, Section
+from shm.site.settings.section import Number, Positive, Section
 
 _Deviation = Annotated[Number, Field(ge=0)]
 _Stress = Annotated[Positive, Field(le=5000)]

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError, name_some, suggest
-from shm.planning import falsification as method
-from shm.planning.falsification import Flags, Floats, Source
-from shm.progress import Progress
-from shm.site.toml import read_settings
+from shm.core.errors import ShmError, name_some, suggest
+from shm.core.progress import Progress
+from shm.falsification import candidates as method
+from shm.falsification.candidates import Flags, Floats, Source
+from shm.site.settings.toml import read_settings
 from shm.studies.falsification_details import DetailResult, assess_detail
 from shm.studies.falsification_models import combinations, find_function, run_models
 from shm.studies.falsification_settings import FalsificationStudy

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.core.units import parse_unit
+from shm.falsification import prognosis
+from shm.falsification.candidates import Flags, Floats, Source, corrections
 from shm.fatigue.library import parse_curve
-from shm.planning import falsification_prognosis as prognosis
-from shm.planning.falsification import Flags, Floats, Source, corrections
-from shm.site.factors import REFERENCE_GPA, save_factors
+from shm.site.settings.factors import REFERENCE_GPA, save_factors
 from shm.studies.falsification_settings import FalsificationStudy
 from shm.studies.falsification_tables import Measurements
-from shm.units import parse_unit
 
 _MOST_MPA = 5_000
 _MOST_FACTOR, _MOST_GAUGE_COV = 100, 0.2

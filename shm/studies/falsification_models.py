@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from shm.errors import ShmError, suggest
-from shm.planning.falsification import Floats
-from shm.progress import Progress
-from shm.site.toml import read_text
+from shm.core.errors import ShmError, suggest
+from shm.core.progress import Progress
+from shm.falsification.candidates import Floats
+from shm.site.settings.toml import read_text
 from shm.studies.falsification_tables import check_names
 
 _MODELS_PER_VECTOR, _JOBS_PER_THREAD = 1000, 48

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from shm.errors import ShmError
-from shm.planning.falsification import Source
-from shm.site.config import CurveId
-from shm.site.section import Names, Number, Positive, Section
+from shm.core.errors import ShmError
+from shm.falsification.candidates import Source
+from shm.site.settings.section import Names, Number, Positive, Section
+from shm.site.settings.site import CurveId
 
 _MOST_MODELS = 2_000_000
 _Flag = Annotated[bool, Field(strict=True)]

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from shm.errors import ShmError, name_some, suggest
-from shm.planning.falsification import Floats
+from shm.core.errors import ShmError, name_some, suggest
+from shm.core.units import parse_unit
+from shm.falsification.candidates import Floats
 from shm.studies.columns import Columns, find_table, uncommented
 from shm.tables.cells import is_comment, kind_of_cell
 from shm.tables.header import name_and_unit
-from shm.units import parse_unit
 
 _SENSOR = ("sensor", "gauge", "channel", "name", "id")
 _VALUE = ("value", "measured", "measurement", "reading", "strain")

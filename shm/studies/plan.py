@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.pipeline.results import DetailResult
 from shm.planning.decision import ROUTINE_YEARS, Outcome, decide, without_action
 from shm.planning.detection import Detection, extent_mm
@@ -16,7 +16,7 @@ from shm.planning.life_cycle import Action, Case, annual_beta, hazards
 from shm.planning.search import Limits
 from shm.planning.updating import Finding
 from shm.site.folder import Site
-from shm.site.planning import PREVENTIVE_REPAIR, PlanSettings
+from shm.site.settings.planning import PREVENTIVE_REPAIR, PlanSettings
 from shm.studies.plan_case import Past, Planned, from_detail, from_study
 from shm.studies.plan_memo import Memo, Summary
 from shm.studies.refusals import placed

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.fracture.geometry import WeldToeCrack
 from shm.fracture.growth import Spectrum
@@ -20,11 +20,11 @@ from shm.fracture.variables import Floats
 from shm.pipeline.results import DetailResult
 from shm.planning.population import Deterioration, sn_life
 from shm.reliability.model import default_model
-from shm.site.config import CurveId
 from shm.site.folder import Site
-from shm.site.planning import PlanSettings
-from shm.site.section import Number, Positive, Section
-from shm.site.toml import read_settings
+from shm.site.settings.planning import PlanSettings
+from shm.site.settings.section import Number, Positive, Section
+from shm.site.settings.site import CurveId
+from shm.site.settings.toml import read_settings
 from shm.studies.crack import doubts
 from shm.studies.crack_geometry import USUAL_THICKNESS_MM, study_geometry, weld_toe
 from shm.studies.crack_loads import study_load

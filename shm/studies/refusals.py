@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.cells import (
     EITHER_WAY,
     MISSING,

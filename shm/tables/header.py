@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
+from shm.core.units import parse_unit
 from shm.tables.cells import SPACES, kind_of_cell, split
-from shm.units import parse_unit
 
 _NO_UNIT = {"", "-", "--", "–"}
 _TIME_UNIT = re.compile(

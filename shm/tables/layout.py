@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import BinaryIO
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.cells import (
     DELIMITERS,
     SPACES,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.cells import (
     EITHER_WAY,
     GROUP_MARKS,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.cells import DELIMITERS, SPACES, kind_of_cell, split
 from shm.tables.text import read_blocks
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from shm.errors import ShmError, name_some, suggest
+from shm.core.errors import ShmError, name_some, suggest
 from shm.tables import specimen_words as words
 from shm.tables.cells import (
     EITHER_WAY,

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 MAX_LINE_BYTES = 1 << 20
 BLOCK_BYTES = 1 << 21

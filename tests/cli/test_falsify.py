@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from shm.errors import ShmError
-from shm.planning import falsification, falsification_prognosis
+from shm.core.errors import ShmError
+from shm.falsification import candidates, prognosis
 from shm.studies.falsification_tables import read_measurements, read_predictions
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -38,9 +38,9 @@ FILES = {
 
 @pytest.fixture(autouse=True)
 def _fewer_samples(monkeypatch):
-    for module in (falsification, falsification_prognosis):
+    for module in (candidates, prognosis):
         monkeypatch.setattr(module, "SAMPLES", 60_000)
-    monkeypatch.setattr(falsification.corrections, "__defaults__", (60_000,))
+    monkeypatch.setattr(candidates.corrections, "__defaults__", (60_000,))
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.code_check import code_check
 from shm.fatigue.library import parse_curve
 from shm.reliability.model import default_model

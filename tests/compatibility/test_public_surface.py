@@ -20,7 +20,7 @@ from ingest.live.tokens import Tokens
 from ingest.live.web import build_app as build_web
 from shm.cli.export import What
 from shm.cli.main import build_app
-from shm.site.config import SiteConfig
+from shm.site.settings.site import SiteConfig
 
 PINNED = Path(__file__).with_name("surface.json")
 ROOT = Path(__file__).parents[2]

@@ -14,7 +14,7 @@ from streamlit.web.server.starlette.starlette_app_utils import create_signed_val
 from dashboards.access import USER_HEADER, User, current_user
 from dashboards.gate import Gate
 from dashboards.sign_in import read_sign_in
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 SECRET = "s3cr3t" * 6
 ORIGIN = "https://shm.test"

@@ -14,15 +14,15 @@ from streamlit.testing.v1 import AppTest
 from dashboards import sources
 from dashboards.access import User
 from dashboards.navigation import PAGES
-from shm.grid import HOUR_NS
+from shm.core.grid import HOUR_NS
 from shm.operations.worker import Worker
 from shm.pipeline import evidence
 from shm.pipeline.alarms import open_alarms
 from shm.pipeline.results import detail_result, site_result
 from shm.pipeline.update import update_site
 from shm.reports.wording import life_left
-from shm.site.factors import save_factors
 from shm.site.folder import create_site, open_site
+from shm.site.settings.factors import save_factors
 from shm.store.alarms import AlarmStore
 
 ODD_NAME = "<b>Pont</b> *du* [Gard](x) & co"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.code_check import at_zero_mean, code_check, with_compression_reduced
 from shm.fatigue.library import parse_curve
 from shm.reliability.model import Variable, default_model

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import CURVES, parse_curve
 
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy import signal, stats
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.bayes import fit_bayes
 from shm.fatigue.bootstrap import fit_parametric_bootstrap, fit_residual_bootstrap, runs_test
 from shm.fatigue.chains import effective_size, r_hat

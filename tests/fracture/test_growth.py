@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.geometry import CentreCrack, EdgeCrack, TabulatedCrack, WeldToeCrack
 from shm.fracture.growth import History, Spectrum, failure_size_mm, grow, load_to_size
 from shm.fracture.laws import N_AND_MM, Failure, ParisLaw

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.mixed_mode import equivalent_k, kink_angle_deg
 from shm.fracture.surrogate import fit_surrogate
 

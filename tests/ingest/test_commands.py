@@ -9,7 +9,7 @@ import pytest
 
 from ingest import sources, tables
 from ingest.readers import registry
-from ingest.readers.contract import Column, Reader, Rows
+from shm.readers import Column, Reader, Rows
 from shm.site.folder import create_site
 
 VALUES = np.random.default_rng(0).normal(size=6000).astype(np.float32)

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads.annual import annual_rate
 
 WEEK = np.array([600.0, 250] * 5 + [150, 50, 40, 120])

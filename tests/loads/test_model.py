@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from shm import fit_load_model
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads.diagnostics import diagnose
 from shm.loads.model import LoadModel
 from shm.loads.windows import window_edges

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.loads.calendar import check_country, is_holiday
 from shm.loads.windows import window_edges
 

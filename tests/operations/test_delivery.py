@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.operations.delivery import deliver, delivery_notes
 from shm.pipeline.alarms import acknowledge
 from shm.site.folder import open_site

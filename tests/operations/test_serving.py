@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from benchmarks._live import wait_for
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.operations import parts
 from shm.operations.parts import Fleet
 from shm.operations.supervisor import GRACE_S, Part, Supervisor

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.pipeline.alarming import evaluate_alarms
 from shm.pipeline.alarms import acknowledge, alarms_between, open_alarms, past_alarms
 from shm.pipeline.update import update_site

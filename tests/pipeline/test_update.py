@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import rainflow
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.pipeline.results import site_result
 from shm.pipeline.simulated import store_records
 from shm.pipeline.update import update_site

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from shm.falsification import prognosis
+from shm.falsification.candidates import Source, rejecting_sensors, rejections, sidak, thresholds
+from shm.falsification.truss import Member, Tube, solve
 from shm.fatigue.library import parse_curve
-from shm.planning import falsification_prognosis as prognosis
-from shm.planning.falsification import Source, rejecting_sensors, rejections, sidak, thresholds
-from shm.planning.truss import Member, Tube, solve
 
 
 def test_thresholds_match_closed_forms():

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 from benchmarks.validation.inspections import PROBE, case, enumerated, simulate, small_case
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.fracture.geometry import CentreCrack, WeldToeCrack
 from shm.fracture.growth import Spectrum, load_to_size

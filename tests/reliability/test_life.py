@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.reliability.form import form_beta
 from shm.reliability.integration import integrated_beta

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reports.period import parse_period
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from shm.cli.main import main
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reports import figures
 from shm.reports.document import Figure, KeyFigures, Table
 from shm.reports.period import parse_period

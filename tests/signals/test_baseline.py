@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shm.grid import Run
+from shm.core.grid import Run
 from shm.signals.baseline import fit_baseline
 from shm.signals.statistics import extremes, medians
 

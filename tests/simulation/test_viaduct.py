@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.reliability.life import reliability_curve
 from shm.reliability.model import default_model
 from shm.signals.rainflow import count_cycles
 from shm.simulation import DEMO_DETAILS, Gauge, Viaduct
-from shm.simulation.chance import Stream, daily_anomaly
 from shm.simulation.gauges import STEP_M, influence_line
+from shm.simulation.random_streams import Stream, daily_anomaly
 from shm.simulation.traffic import CAR, vehicles_in
 
 TUESDAY = datetime(2026, 3, 10, tzinfo=UTC)

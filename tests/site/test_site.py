@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import shm
-from shm.site.template import site_toml
+from shm.site.settings.template import site_toml
 
 
 @pytest.mark.parametrize(

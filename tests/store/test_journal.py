@@ -3,8 +3,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from shm.errors import ShmError
-from shm.grid import Run
+from shm.core.errors import ShmError
+from shm.core.grid import Run
 from shm.pipeline.results import site_result
 from shm.pipeline.update import update_site
 from shm.store import journal

@@ -8,8 +8,8 @@ import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shm.errors import ShmError
-from shm.grid import index_at, time_of, times_of
+from shm.core.errors import ShmError
+from shm.core.grid import index_at, time_of, times_of
 from shm.store import transaction
 from shm.store.catalogue import BlockKey
 from shm.store.raw import Store

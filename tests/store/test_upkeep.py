@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import zarr
 
-from shm.grid import HOUR_NS, Run
+from shm.core.grid import HOUR_NS, Run
 from shm.site.folder import open_site
 from shm.store import backup, journal, retention, verify
 from shm.store.chunks import ChunkFiles

@@ -3,7 +3,7 @@ import io
 import pytest
 from openpyxl import Workbook
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.specimens import read_specimens
 
 

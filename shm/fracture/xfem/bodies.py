@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 from skfem import MeshTri
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import plane
 

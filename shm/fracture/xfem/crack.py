@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import plane
 from shm.fracture.xfem.bodies import Body

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from skfem import Basis, BilinearForm, ElementTriP2
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import plane
 from shm.fracture.xfem.bodies import Body

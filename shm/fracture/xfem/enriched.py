@@ -6,7 +6,7 @@ Quadratic functions carry the Heaviside step, and linear ones the four tip funct
 import numpy as np
 from scipy import sparse
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.fracture.variables import Floats
 from shm.fracture.xfem import plane
 from shm.fracture.xfem.crack import Crack, Tip

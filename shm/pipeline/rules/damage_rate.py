@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from shm.grid import HOUR_NS, stretches
+from shm.core.grid import HOUR_NS, stretches
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.forecasts import load_model
 from shm.pipeline.quality import LEAST_NOISE, NOISE_RISE

@@ -1,6 +1,6 @@
 """Slow strain that has moved, or changed its response to temperature."""
 
-from shm.grid import DAY_NS
+from shm.core.grid import DAY_NS
 from shm.pipeline.results import SiteResult
 from shm.pipeline.rules.scene import Finding, Findings, Scene
 from shm.pipeline.thermal import ADVICE

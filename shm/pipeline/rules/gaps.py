@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from shm.errors import name_some
-from shm.grid import HOUR_NS, MINUTE_NS, join_spans
+from shm.core.errors import name_some
+from shm.core.grid import HOUR_NS, MINUTE_NS, join_spans
 from shm.pipeline.results import SiteResult
 from shm.pipeline.rules.ledger import Ledger, Span, windows_of
 from shm.pipeline.rules.scene import RECENT_NS, Bygone, Finding, Scene, without_flood

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.grid import HOUR_NS, join_spans
+from shm.core.grid import HOUR_NS, join_spans
 from shm.pipeline.rules.scene import Scene
 from shm.pipeline.totals import Totals
 from shm.pipeline.windows import start_hours

@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from shm.errors import name_some
-from shm.grid import HOUR_NS, MINUTE_NS
+from shm.core.errors import name_some
+from shm.core.grid import HOUR_NS, MINUTE_NS
 from shm.pipeline.quality import overload_level
 from shm.pipeline.results import SiteResult
 from shm.pipeline.rules.scene import Bygone, Finding, Scene, without_flood

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from shm.grid import DAY_NS
+from shm.core.grid import DAY_NS
 from shm.pipeline.results import SiteResult
 from shm.pipeline.totals import Totals
 from shm.site.folder import Site

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from shm.grid import HOUR_NS, join_spans
+from shm.core.grid import HOUR_NS, join_spans
 from shm.pipeline.quality import LEAST_NOISE, NOISE_RISE, Noise, noise_floor
 from shm.pipeline.results import SiteResult
 from shm.pipeline.rules.ledger import Ledger, Span, windows_of

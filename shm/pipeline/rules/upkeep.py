@@ -2,7 +2,7 @@
 
 import shutil
 
-from shm.grid import DAY_NS, HOUR_NS, MINUTE_NS
+from shm.core.grid import DAY_NS, HOUR_NS, MINUTE_NS
 from shm.pipeline.rules.ledger import Ledger
 from shm.pipeline.rules.scene import RECENT_NS, Finding, Findings, Scene
 from shm.site.folder import Site

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from shm.errors import ShmError, name_some
+from shm.core.errors import ShmError, name_some
 from shm.reliability.active.population import Population
 
 Function = Callable[[dict[str, np.ndarray], float], Any]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reliability.active.processes import KarhunenLoeve, SpectralProcess
 
 # Beyond this, Φ(u) nears 1 in floating point, where an unbounded variable is infinite.

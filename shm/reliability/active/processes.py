@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

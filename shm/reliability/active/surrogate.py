@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import erfcx
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reliability.active.calls import LimitState
 from shm.reliability.active.features import Features
 from shm.reliability.active.kriging import Design, Kernel, Kriging, fit_kernel

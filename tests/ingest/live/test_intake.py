@@ -10,7 +10,7 @@ import pytest
 from ingest.live import intake as intake_module
 from ingest.live.intake import Accepted, Intake
 from ingest.live.payload import TooLargeError
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store import journal
 from shm.store.database import StoreError
 

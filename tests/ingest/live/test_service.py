@@ -12,7 +12,7 @@ from benchmarks.crash_trials import FILES, MQTT, SHUFFLED, publish
 from ingest.live import service, web
 from ingest.live.intake import Intake
 from ingest.live.tokens import Tokens
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.store import journal
 
 UNITS = '[ingest]\nunit = "microstrain"\n'

@@ -9,9 +9,9 @@ import pytest
 
 from benchmarks._logger_files import MAKERS, STRAIN, TIMES
 from benchmarks.fuzz_readers import check, mutate
-from ingest.readers.contract import ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader, readers
-from shm.errors import ShmError
+from shm.core.errors import ShmError
+from shm.readers import ReadOptions, Rows, Source
 
 CAMPBELL, CATMAN, LVM = "formats/campbell/", "formats/catman/", "formats/lvm/"
 # File, format, channels; then one channel with its rate, samples, least and greatest value.

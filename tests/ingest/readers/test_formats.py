@@ -14,10 +14,10 @@ import pytest
 from benchmarks import _logger_files as make
 from benchmarks._logger_files import STRAIN, TIMES, tob3_frame
 from ingest.readers import matlab, xlsx
-from ingest.readers.contract import Note, ReadOptions, Rows, Source
 from ingest.readers.registry import find_reader
-from ingest.readers.text_rows import blank_overflow
-from shm.errors import ShmError
+from ingest.readers.text.rows import blank_overflow
+from shm.core.errors import ShmError
+from shm.readers import Note, ReadOptions, Rows, Source
 
 STAMPS = np.array(TIMES, "M8[ns]").view(np.int64).tolist()
 SECONDS = np.arange(40) / 10

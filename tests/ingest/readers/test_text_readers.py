@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ingest.readers import delimited, toa5
-from ingest.readers.contract import HEAD_BYTES, Note, ReadOptions, Rows, Source
-from shm.errors import ShmError
+from ingest.readers.text import delimited, toa5
+from shm.core.errors import ShmError
+from shm.core.units import parse_unit
+from shm.readers import HEAD_BYTES, Note, ReadOptions, Rows, Source
 from shm.tables import text
-from shm.units import parse_unit
 
 NAN = np.nan
 CLEAN = (

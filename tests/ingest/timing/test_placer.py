@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from ingest.timing.placer import Placer, wrong_clock
 from ingest.timing.rates import stated_rate
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 T0 = 1_700_000_100 // 900 * 900
 ZURICH = ZoneInfo("Europe/Zurich")

@@ -4,7 +4,7 @@ import os
 from datetime import UTC, datetime
 from pathlib import Path
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 
 def present() -> datetime:

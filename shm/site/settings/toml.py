@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from shm.errors import ShmError
-from shm.grid import DAY_NS, SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import DAY_NS, SECOND_NS
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _FRACTION = r"(?:[.,](?P<f>\d+)|:(?P<ms>\d{3}))?"

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.readers.contract import HEAD_BYTES, Note, Reader, ReadOptions, Rows, Source
 from ingest.readers.mixed_rates import split_rates
-from ingest.readers.text_clocks import find_clock
-from ingest.readers.text_rows import find_channels, read_rows
-from shm.errors import ShmError
+from ingest.readers.text.clocks import find_clock
+from ingest.readers.text.rows import find_channels, read_rows
+from shm.core.errors import ShmError
+from shm.readers import HEAD_BYTES, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.batches import Batch
 from shm.tables.cells import SPACES, is_comment, kind_of_cell, shorten, split
 from shm.tables.layout import HEAD_LINES, Layout, find_delimiter, find_layout, read_head

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.readers.contract import Note, Reader, ReadOptions, Rows, Source
-from ingest.readers.text_clocks import find_clock
-from ingest.readers.text_headers import header_lines
-from ingest.readers.text_rows import find_channels, read_rows
-from shm.errors import ShmError
+from ingest.readers.text.clocks import find_clock
+from ingest.readers.text.headers import header_lines
+from ingest.readers.text.rows import find_channels, read_rows
+from shm.core.errors import ShmError
+from shm.readers import Note, Reader, ReadOptions, Rows, Source
 from shm.tables.batches import Batch
 from shm.tables.cells import DELIMITERS, is_comment, kind_of_cell, split
 from shm.tables.header import trimmed

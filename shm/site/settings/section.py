@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 
 ONE_OR_MORE = BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
 

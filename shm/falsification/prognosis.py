@@ -7,8 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from shm.falsification.candidates import SAMPLES, Floats, Source, corrections, shortest_interval
 from shm.fatigue.curves import SNCurve
-from shm.planning.falsification import SAMPLES, Floats, Source, corrections, shortest_interval
 
 TAIL = (0.95, 0.975, 0.99, 0.999, 0.9999)
 """The quantiles that a saved factor must not understate. The last has 100 samples beyond it."""

@@ -13,14 +13,14 @@ from pydantic import (
     model_validator,
 )
 
-from shm.errors import ShmError
-from shm.site.factors import expand_factors
-from shm.site.fits import expand_curve
-from shm.site.operations import AlarmSettings, NotifySettings, ReportSettings
-from shm.site.planning import PlanSettings
-from shm.site.section import ONE_OR_MORE, Names, Number, Port, Positive, Section, Switch
-from shm.times import parse_time_ns, parse_zone
-from shm.units import check_unit, split_rule
+from shm.core.errors import ShmError
+from shm.core.times import parse_time_ns, parse_zone
+from shm.core.units import check_unit, split_rule
+from shm.site.settings.alarms import AlarmSettings, NotifySettings, ReportSettings
+from shm.site.settings.factors import expand_factors
+from shm.site.settings.fits import expand_curve
+from shm.site.settings.planning import PlanSettings
+from shm.site.settings.section import ONE_OR_MORE, Names, Number, Port, Positive, Section, Switch
 
 
 def _checked_by(check: Callable[[str], object]) -> AfterValidator:

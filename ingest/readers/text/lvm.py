@@ -20,9 +20,9 @@ from ingest.readers.binary import (
     rate_of_step,
     seconds_ns,
 )
-from ingest.readers.contract import Column, Note, Reader, ReadOptions, Rows, Source
-from ingest.readers.text_headers import header_lines, header_stamp_ns
-from shm.errors import ShmError
+from ingest.readers.text.headers import header_lines, header_stamp_ns
+from shm.core.errors import ShmError
+from shm.readers import Column, Note, Reader, ReadOptions, Rows, Source
 from shm.tables.cells import Decimal, shorten, shown_decimal
 from shm.tables.header import name_and_unit, trimmed
 from shm.tables.layout import check_width

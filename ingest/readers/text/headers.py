@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import pyarrow as pa
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.tables.cells import shorten
 from shm.tables.text import head_lines
 
@@ -19,7 +19,7 @@ def header_lines(head: bytes) -> list[str]:
 @lru_cache(maxsize=64)
 def header_stamp_ns(text: str, date_format: str | None) -> int:
     """A lone date and time, as nanoseconds since 1970 on its own clock."""
-    from ingest.readers.text_dates import parse_dates, possible_formats
+    from ingest.readers.text.dates import parse_dates, possible_formats
 
     cell = pa.array([text])
     for formats in ([date_format] if date_format else [], possible_formats(text)):

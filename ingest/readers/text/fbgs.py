@@ -2,9 +2,9 @@
 
 import re
 
-from ingest.readers import delimited
-from ingest.readers.contract import Reader
-from ingest.readers.text_headers import header_lines
+from ingest.readers.text import delimited
+from ingest.readers.text.headers import header_lines
+from shm.readers import Reader
 
 _NAMES = re.compile(r"date\W+time\W+linenumber\W+(error|system) status", re.I)
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from shm.errors import ShmError
-from shm.site.section import ONE_OR_MORE, Names, Number, Port, Positive, Section
+from shm.core.errors import ShmError
+from shm.site.settings.section import ONE_OR_MORE, Names, Number, Port, Positive, Section
 
 Kind = Literal[
     "reliability",

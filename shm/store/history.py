@@ -20,7 +20,7 @@ WHERE data != excluded.data
 """
 
 
-class PastResults:
+class HistoryStore:
     def __init__(self, store: Path) -> None:
         self.db = Database(store / "history.sqlite", _SCHEMA, durable=True)
 

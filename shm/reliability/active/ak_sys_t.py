@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 from shm.reliability.active.calls import Executor, Function, LimitState
 from shm.reliability.active.learning import SURE, Learner
 from shm.reliability.active.population import Population

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from shm.errors import ShmError
-from shm.site.toml import read_text
+from shm.core.errors import ShmError
+from shm.site.settings.toml import read_text
 from shm.store.files import write_whole
 
 _FORMAT, _VERSION = "viaduct-shm S-N fit", 1

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from shm.errors import ShmError, suggest
+from shm.core.errors import ShmError, suggest
 
 
 def parse_zone(name: str) -> tzinfo:

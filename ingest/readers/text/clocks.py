@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ingest.readers.contract import Source
-from shm.errors import ShmError
-from shm.grid import DAY_NS, SECOND_NS
+from shm.core.errors import ShmError
+from shm.core.grid import DAY_NS, SECOND_NS
+from shm.readers import Source
 from shm.tables.batches import Batch, read_batches
 from shm.tables.cells import GROUP_MARKS, other_mark, shorten
 from shm.tables.layout import Layout
@@ -272,7 +272,7 @@ def _joined(batch: Batch, indices: list[int]) -> pa.Array:
 
 
 def _parse(batch: Batch, indices: list[int], form: str, zoned: bool) -> NDArray[np.int64]:
-    from ingest.readers.text_dates import parse_dates
+    from ingest.readers.text.dates import parse_dates
 
     cells = _joined(batch, indices)
     parsed = parse_dates(cells, form)
@@ -292,7 +292,7 @@ def _parse(batch: Batch, indices: list[int], form: str, zoned: bool) -> NDArray[
 
 
 def _find_format(source: Source, layout: Layout, types: dict[int, pa.DataType], first: str) -> str:
-    from ingest.readers.text_dates import narrow_formats, possible_formats
+    from ingest.readers.text.dates import narrow_formats, possible_formats
 
     def columns() -> Iterator[pa.Array]:
         with source.open() as stream:

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ingest.readers.contract import Column, Note, ReadOptions, Rows, Source
-from ingest.readers.text_clocks import Clock, counts_rows, is_time
-from shm.errors import name_some
+from ingest.readers.text.clocks import Clock, counts_rows, is_time
+from shm.core.errors import name_some
+from shm.core.units import parse_unit
+from shm.readers import Column, Note, ReadOptions, Rows, Source
 from shm.tables.batches import Batch, read_batches
 from shm.tables.layout import Layout
-from shm.units import parse_unit
 
 Markers = Callable[[NDArray[np.float32], float, float], list[float]]
 """The values that stand for overflow in a channel, given it and its least and greatest value."""

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from shm.errors import ShmError
+from shm.core.errors import ShmError
 
 Kind = Literal["strain", "temperature", "other"]
 

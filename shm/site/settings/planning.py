@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from shm.errors import ShmError, suggest
-from shm.site.section import Number, Positive, Section
+from shm.core.errors import ShmError, suggest
+from shm.site.settings.section import Number, Positive, Section
 
 Cost = Annotated[Number, Field(ge=0, le=1e18)]
 

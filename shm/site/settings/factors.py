@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from shm.errors import ShmError, name_some
-from shm.site.toml import read_text
+from shm.core.errors import ShmError, name_some
+from shm.site.settings.toml import read_text
 from shm.store.files import write_whole
 
 REFERENCE_GPA = 210.0

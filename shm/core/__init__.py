@@ -1,0 +1,1 @@
+"""What every other package builds on: errors, time, the sample grid, units and progress."""

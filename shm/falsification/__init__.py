@@ -1,0 +1,1 @@
+"""Error-domain model falsification, and a truss model to try it on."""

@@ -1,0 +1,1 @@
+"""What `site.toml` may hold, and how it is read and checked."""
