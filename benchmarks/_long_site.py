@@ -17,9 +17,9 @@ from unittest.mock import patch
 
 import numpy as np
 
+from shm.assessment.update import update_site
 from shm.core.grid import HOUR_NS
-from shm.pipeline.simulated import records, simulated_site, store_records
-from shm.pipeline.update import update_site
+from shm.service.demo import records, simulated_site, store_records
 from shm.signals.cycles import Cycles
 from shm.simulation.viaduct import THERMOMETER, Viaduct
 from shm.site.folder import Site, create_site, open_site

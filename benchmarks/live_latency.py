@@ -23,9 +23,9 @@ from playwright.sync_api import Page
 from benchmarks._browser import new_page
 from benchmarks._live import wait_for
 from benchmarks._served import free_port
-from shm.pipeline.results import site_result
-from shm.pipeline.simulated import records, simulated_site, store_records
-from shm.pipeline.update import update_site
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
+from shm.service.demo import records, simulated_site, store_records
 from shm.simulation.viaduct import Viaduct
 
 _SECOND = timedelta(seconds=1)

@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from shm.assessment.fatigue import miner_for
+from shm.assessment.life_load import Projection, project
+from shm.assessment.results import site_result
+from shm.assessment.totals import Totals
+from shm.assessment.update import update_site
 from shm.core.grid import HOUR_NS
 from shm.loads.model import fit_load_model
 from shm.loads.windows import window_edges
-from shm.pipeline.fatigue import miner_for
-from shm.pipeline.projection import Projection, project
-from shm.pipeline.results import site_result
-from shm.pipeline.simulated import simulated_site, store_records
-from shm.pipeline.totals import Totals
-from shm.pipeline.update import update_site
+from shm.service.demo import simulated_site, store_records
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import count_cycles
 from shm.simulation import Viaduct

@@ -21,8 +21,8 @@ from playwright.sync_api import Page
 from benchmarks._browser import new_page
 from benchmarks._long_site import VIADUCT, build
 from benchmarks._served import free_port
-from shm.pipeline.simulated import records, store_records
-from shm.pipeline.update import update_site
+from shm.assessment.update import update_site
+from shm.service.demo import records, store_records
 from shm.site.folder import open_site
 
 _READING_MS = 3000

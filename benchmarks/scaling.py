@@ -23,7 +23,7 @@ _START = "2026-03-02T00:00Z"
 
 def _add_minute(folder: Path) -> None:
     from benchmarks._long_site import VIADUCT
-    from shm.pipeline.simulated import store_records
+    from shm.service.demo import store_records
     from shm.site.folder import open_site
 
     site = open_site(folder)

@@ -23,10 +23,10 @@ from benchmarks import _soak_year as year
 from benchmarks._live import wait_for
 from benchmarks._served import Mailbox, Served, free_port
 from benchmarks._soak_year import STEP_DAYS, Incident, Piece, time_of
-from shm.pipeline.alarms import alarms_between
+from shm.alarms.log import alarms_between
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
 from shm.pipeline.freshness import is_up_to_date
-from shm.pipeline.results import site_result
-from shm.pipeline.update import update_site
 from shm.site.folder import Site, open_site
 from shm.store.alarms import Alarm, AlarmStore
 from shm.store.outbox import Outbox

@@ -67,7 +67,7 @@ def _on_cores(count: int, run: Callable[[], Cost]) -> Cost:
 
 
 def _warm_update(site: Path) -> Cost:
-    from shm.pipeline.update import update_site
+    from shm.assessment.update import update_site
     from shm.site.folder import open_site
 
     return cost_of(lambda: update_site(open_site(site), full=True))
@@ -87,7 +87,7 @@ def _bare_counts() -> Cost:
 def _check(site: Path) -> float:
     """How far the traffic's Σ n·r⁵ lies from the script's."""
     import shm
-    from shm.pipeline.results import site_result
+    from shm.assessment.results import site_result
 
     opened = shm.open_site(site)
     channels = site_result(opened).channels

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dashboards import parts
-from shm.pipeline.alarms import TITLES, open_alarms
-from shm.pipeline.evidence import is_silent
-from shm.pipeline.results import SiteResult
-from shm.reports import wording
+from shm.alarms.log import TITLES, open_alarms
+from shm.alarms.rules.silence import is_silent
+from shm.assessment.results import SiteResult
+from shm.presentation import formats
 from shm.store.alarms import Alarm
 
-ALARM_LEVELS: dict[wording.Level, str] = {"critical": "■ Critical", "warning": "▲ Warning"}
+ALARM_LEVELS: dict[formats.Level, str] = {"critical": "■ Critical", "warning": "▲ Warning"}
 CHECK = "▲ Check"
 
 
 @dataclass(frozen=True)
 class Reason:
-    level: wording.Level
+    level: formats.Level
     state: str
     text: str
     alarm: Alarm | None = None
@@ -29,8 +29,8 @@ class Reason:
 
 def reasons(result: SiteResult, newest: pd.Timestamp | None) -> tuple[list[Reason], list[Alarm]]:
     """The most pressing first, the fatigue verdict among them; and the open alarms."""
-    site, verdict = result.site, wording.verdict(result)
-    alarms, found, rank = open_alarms(site), [], wording.LEVELS.index
+    site, verdict = result.site, formats.verdict(result)
+    alarms, found, rank = open_alarms(site), [], formats.LEVELS.index
     alarms.sort(key=lambda alarm: (alarm.level != "critical", bool(alarm.acknowledged_by)))
     for alarm in alarms:
         # The verdict says what a reliability alarm says, unless the alarm is the graver.

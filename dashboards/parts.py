@@ -11,8 +11,8 @@ from urllib.parse import urlencode
 import pandas as pd
 import streamlit as st
 
-from shm.reports.table_files import write_csv
-from shm.reports.wording import Level, duration
+from shm.presentation.formats import Level, duration
+from shm.presentation.table_files import write_csv
 
 STATES: dict[Level, str] = {
     "critical": "■ Act now",

@@ -10,9 +10,9 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboards import parts
 from dashboards.sources import Folders, is_assessed, is_outdated, result_of, with_fresh_detail
+from shm.assessment.results import DetailResult, SiteResult
 from shm.core.errors import ShmError
-from shm.pipeline.results import DetailResult, SiteResult
-from shm.reports.wording import by_need
+from shm.presentation.formats import by_need
 from shm.site.folder import Site, open_site
 
 OPENING = "opening"

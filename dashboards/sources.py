@@ -11,8 +11,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from shm.assessment.results import DetailResult, SiteResult, detail_result, site_result
 from shm.pipeline.freshness import NOT_UPDATED, is_up_to_date
-from shm.pipeline.results import DetailResult, SiteResult, detail_result, site_result
 from shm.site.folder import Site, open_site
 
 _PATIENCE_S = 10

@@ -178,9 +178,9 @@ def assess(
                 "`shm inspect`, and give --unit where a file has none."
             )
 
+        from shm.assessment.results import site_result
+        from shm.assessment.update import update_site
         from shm.cli.status import print_status
-        from shm.pipeline.results import site_result
-        from shm.pipeline.update import update_site
 
         with progress() as show:
             update_site(site, progress=show)

@@ -8,9 +8,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.figures import look
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.scenarios import Outcome
 from shm.fatigue.curves import SNCurve
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.scenarios import Outcome
 
 PART_LOOKS = {
     "before_monitoring": ("Before monitoring (estimated)", look.GREY),

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.figures import look
-from shm.pipeline.forecasts import LEVEL, Forecast
+from shm.assessment.forecasts import LEVEL, Forecast
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 
 from dashboards.figures import look
-from shm.reports.wording import LEVELS, Level
+from shm.presentation.formats import LEVELS, Level
 
 Position = tuple[float, float]
 _MOST_LABELS = 40

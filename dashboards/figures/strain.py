@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.figures import look
-from shm.pipeline.history import History
+from shm.presentation.envelopes import History
 
 _COVERAGE_SCALE = [[0, look.RED], [0.5, "#F6DDA0"], [1, look.BLUE]]
 

@@ -11,8 +11,8 @@ from dashboards.access import current_user
 from dashboards.need import ALARM_LEVELS, alarm_title
 from dashboards.selection import select_site
 from dashboards.sources import Folders
+from shm.alarms.log import acknowledge, open_alarms, past_alarms
 from shm.core.errors import ShmError
-from shm.pipeline.alarms import acknowledge, open_alarms, past_alarms
 from shm.site.folder import Site
 from shm.store.alarms import Alarm
 

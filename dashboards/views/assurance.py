@@ -7,12 +7,12 @@ import pandas as pd
 from dashboards import charts, parts
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection
-from shm.pipeline import verification
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.past_results import past_results
-from shm.pipeline.results import DetailResult
-from shm.pipeline.system import system_summary
-from shm.reports import wording
+from shm.assessment import verification
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.history import past_results
+from shm.assessment.results import DetailResult
+from shm.assessment.system import system_summary
+from shm.presentation import formats
 
 
 def importance(chosen: Selection, fatigue: Fatigue) -> None:
@@ -25,11 +25,11 @@ def importance(chosen: Selection, fatigue: Fatigue) -> None:
     parts.section(
         title,
         f"For failure by the end of {fatigue.last_year}, where FORM gives a cumulative β of "
-        f"{wording.beta(point['beta'])}. Knowing more of a variable with a large share helps most. "
+        f"{formats.beta(point['beta'])}. Knowing more of a variable with a large share helps most. "
         "Fixed variables are in the download only.",
     )
     table = pd.DataFrame(point["variables"]).T.rename_axis("variable")
-    table = table.rename(wording.VARIABLE_NAMES)
+    table = table.rename(formats.VARIABLE_NAMES)
     random = table[table["std"] > 0]
     rows = [
         {
@@ -62,7 +62,7 @@ def _factored(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None
     )
     rows = [
         ("Utilisation", f"{check['utilisation']:.3f}", _met(check["met"])),
-        ("Factored damage", wording.number(check["damage"]), ""),
+        ("Factored damage", formats.number(check["damage"]), ""),
         ("Equivalent range at 2 million cycles", f"{check['equivalent_range_mpa']:.1f} MPa", ""),
         ("Strength at 2 million cycles", f"{check['strength_mpa']:.1f} MPa", ""),
         ("Until the factored damage is 1", _years(check["remaining_life_years"]), ""),
@@ -82,7 +82,7 @@ def _targets(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
             {
                 "Reference period": parts.count(target.reference_years, "year"),
                 "Target β": f"{target.target_beta:g}",
-                "Lowest β": wording.beta(target.beta),
+                "Lowest β": formats.beta(target.beta),
                 "": _met(target.met),
             }
             for target in targets
@@ -116,7 +116,7 @@ def history(chosen: Selection, detail: DetailResult) -> None:
 
 
 def system(chosen: Selection) -> None:
-    details = [(d, d.fatigue) for d in wording.by_need(chosen.result.details) if d.fatigue]
+    details = [(d, d.fatigue) for d in formats.by_need(chosen.result.details) if d.fatigue]
     if (found := system_summary(chosen.result.details)) is None:
         return
     without = f" Not assessed, and left out: {', '.join(found['left_out'])}."
@@ -130,7 +130,7 @@ def system(chosen: Selection) -> None:
     rows += [(d.name, *(own.beta(key, own.last_year) for key in keys)) for d, own in details]
     parts.table(
         [
-            {"Detail": name, "Annual β": wording.beta(annual), "Cumulative β": wording.beta(total)}
+            {"Detail": name, "Annual β": formats.beta(annual), "Cumulative β": formats.beta(total)}
             for name, annual, total in rows
         ]
     )
@@ -142,4 +142,4 @@ def _met(met: bool) -> str:
 
 
 def _years(years: float) -> str:
-    return f"{wording.years(years)} years" if years else "none left"
+    return f"{formats.years(years)} years" if years else "none left"

@@ -7,12 +7,12 @@ from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from dashboards.views import assurance, what_if
-from shm.pipeline.evidence import exceedance
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.results import DetailResult
-from shm.pipeline.totals import Totals
-from shm.pipeline.verification import code_check_summary
-from shm.reports import exports, wording
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult
+from shm.assessment.totals import Totals
+from shm.assessment.verification import code_check_summary
+from shm.presentation import exports, formats
+from shm.presentation.load_statistics import exceedance
 
 
 def show(folders: Folders) -> None:
@@ -21,7 +21,7 @@ def show(folders: Folders) -> None:
     if detail is None or detail.totals is None or detail.fatigue is None:
         chosen.explain_absence("damage or β")
         return
-    verdict = wording.detail_verdict(detail)
+    verdict = formats.detail_verdict(detail)
     parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
     _headline(fatigue := detail.fatigue)
     if not code_check_summary(fatigue, detail.settings)["met"]:
@@ -52,11 +52,11 @@ def _damage(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fa
 def _headline(fatigue: Fatigue) -> None:
     last = fatigue.last_year
     values = {
-        "Annual β now": wording.beta(fatigue.beta("beta_annual", fatigue.this_year)),
-        f"Annual β in {last}": wording.beta(fatigue.beta("beta_annual", last)),
-        "Life left at target": wording.life_left(fatigue),
-        "Damage so far": wording.number(sum(fatigue.so_far.values())),
-        "Damage a year": wording.number(fatigue.damage_per_year),
+        "Annual β now": formats.beta(fatigue.beta("beta_annual", fatigue.this_year)),
+        f"Annual β in {last}": formats.beta(fatigue.beta("beta_annual", last)),
+        "Life left at target": formats.life_left(fatigue),
+        "Damage so far": formats.number(sum(fatigue.so_far.values())),
+        "Damage a year": formats.number(fatigue.damage_per_year),
     }
     parts.metrics(values)
 
@@ -83,7 +83,7 @@ def _life(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fati
 def _sn_diagram(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
     parts.section(
         "Spectrum against the S-N curve",
-        f"The {wording.duration(totals.measured_hours)} measured. Curve: {fatigue.curve.title}.",
+        f"The {formats.duration(totals.measured_hours)} measured. Curve: {fatigue.curve.title}.",
     )
     spectra = {
         name: exceedance(cycles, detail.mpa_per_microstrain)
@@ -110,10 +110,10 @@ def _sources(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
     rows.append(("Total", sum(fatigue.so_far.values()), last["damage"]))
     text = "Miner sums, without partial factors."
     if fatigue.so_far["filled_in"] and (ends := detail.damage_filled_in_interval):
-        low, high = map(wording.number, ends)
+        low, high = map(formats.number, ends)
         text += f" The 90% interval of the damage in gaps is {low} to {high}."
     parts.section("Where the damage comes from", text)
     parts.table(
-        [{"Part": a, "So far": wording.number(b), end: wording.number(c)} for a, b, c in rows]
+        [{"Part": a, "So far": formats.number(b), end: formats.number(c)} for a, b, c in rows]
     )
     chosen.download("damage parts", lambda: pd.DataFrame(rows, columns=["Part", "So far", end]))

@@ -11,8 +11,8 @@ from dashboards.need import CHECK, Reason, reasons
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
 from shm.core.errors import ShmError
-from shm.pipeline.evidence import sensors
-from shm.reports import wording
+from shm.presentation import formats
+from shm.presentation.coverage import sensors
 from shm.store.alarms import Alarm
 
 _COLUMNS = (
@@ -39,7 +39,7 @@ class _Entry:
 def show(folders: Folders) -> None:
     entries = [_entry(key, folder) for key, folder in folders.items()]
     entries.sort(
-        key=lambda e: (wording.LEVELS.index(e.reason.level), e.reason.state != CHECK, e.urgency)
+        key=lambda e: (formats.LEVELS.index(e.reason.level), e.reason.state != CHECK, e.urgency)
     )
     needy = [entry for entry in entries if entry.reason.level != "fine"]
     parts.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
@@ -103,13 +103,13 @@ def _entry(key: str, folder: Path) -> _Entry:
     cells = {"Newest data": parts.age(ends.max()) if len(ends) else "none"}
     cells["Open alarms"] = _counted(alarms)
     if result.details:
-        worst = wording.by_need(result.details)[0]
+        worst = formats.by_need(result.details)[0]
         cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
         if fatigue := worst.fatigue:
             last = fatigue.beta("beta_annual", fatigue.last_year)
-            cells["Annual β now"] = wording.beta(fatigue.beta("beta_annual", fatigue.this_year))
-            cells["At end of life"] = wording.beta(last)
-            cells["Life left at target"] = wording.life_left(fatigue)
+            cells["Annual β now"] = formats.beta(fatigue.beta("beta_annual", fatigue.this_year))
+            cells["At end of life"] = formats.beta(last)
+            cells["Life left at target"] = formats.life_left(fatigue)
             urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
     return _Entry(key, result.site.name, reason, marks(result), cells, urgency)
 

@@ -9,15 +9,15 @@ from dashboards import charts, parts
 from dashboards.figures.strain import strain_history, waveform
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders, fresh_detail
+from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
-from shm.pipeline import evidence
-from shm.pipeline.history import History, history
-from shm.pipeline.results import DetailResult
 from shm.pipeline.separation import MARGIN_NS
-from shm.reports import exports
-from shm.reports.wording import duration, number
+from shm.presentation import envelopes, exports
+from shm.presentation.coverage import thermometer
+from shm.presentation.envelopes import History, history
+from shm.presentation.formats import duration, number
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
@@ -57,7 +57,10 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
     key = f"span {chosen.key}"
     span = _controls(key, extent)
     zone = _axis_zone(site, span)
-    strain, heat = history(site, channel.name, *span), evidence.thermometer(site, channel.name)
+    strain, heat = (
+        history(site, channel.name, *span),
+        thermometer(site, channel.name),
+    )
     newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
     parts.hint(
         f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
@@ -123,7 +126,7 @@ def _events(chosen: Selection, detail: DetailResult) -> None:
         peak = st.selectbox(
             "Event", list(listed["time"]), format_func=parts.clock, key=f"event {chosen.owner}"
         )
-        samples = evidence.waveform(site, channel, peak)
+        samples = envelopes.waveform(site, channel, peak)
         if samples.empty:
             parts.hint("The store holds no samples of that time.")
         else:

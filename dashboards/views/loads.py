@@ -10,12 +10,18 @@ from dashboards import charts, parts
 from dashboards.figures import loads as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from shm.pipeline import evidence
-from shm.pipeline.forecasts import FORECAST_WEEKS, SERIES, Forecast, channel_forecasts
-from shm.pipeline.outlook import daily_return_levels
-from shm.pipeline.results import DetailResult
-from shm.pipeline.totals import Totals
-from shm.reports import exports
+from shm.assessment.expected_loads import daily_return_levels
+from shm.assessment.forecasts import (
+    FORECAST_WEEKS,
+    SERIES,
+    Forecast,
+    ModelChecks,
+    channel_forecasts,
+    model_checks,
+)
+from shm.assessment.results import DetailResult
+from shm.assessment.totals import Totals
+from shm.presentation import exports, load_statistics
 from shm.site.folder import Site
 
 _MATRIX_WEEKS, _SHOWN_WEEKS = 4, 8
@@ -49,14 +55,16 @@ def _cycles(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
 def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     table = exports.spectrum(detail, totals)
     parts.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
-    charts.plain(figures.spectrum(evidence.binned_spectrum(table)), "spectrum")
+    charts.plain(figures.spectrum(load_statistics.binned_spectrum(table)), "spectrum")
     chosen.download("spectrum", lambda: table)
 
 
 def _matrix(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     start, end = totals.end - pd.Timedelta(weeks=_MATRIX_WEEKS), totals.end
-    counts = evidence.rainflow_matrix(chosen.site, detail.settings.channel, start.value, end.value)
-    what = f"of {evidence.EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
+    counts = load_statistics.rainflow_matrix(
+        chosen.site, detail.settings.channel, start.value, end.value
+    )
+    what = f"of {load_statistics.EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
     parts.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
     if not counts.empty:
         charts.plain(figures.matrix(counts), "matrix")
@@ -137,17 +145,15 @@ def _forecast(
     parts.section(f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in.")
     charts.zoomable(figure, f"forecast {key} {chosen.owner}")
     chosen.download("forecast", lambda: exports.forecast(chosen.site, detail, totals))
-    pattern = evidence.weekly_pattern(totals.windows, key)
+    pattern = load_statistics.weekly_pattern(totals.windows, key)
     parts.section("Weekly pattern", "The mean of the measured weeks, with the least and greatest.")
     charts.plain(figures.weekly(pattern, label), "weekly")
     chosen.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
 
 
 @st.cache_resource(max_entries=32, show_spinner="Checking the model")
-def _checks(
-    _site: Site, settings: str, channel: str, key: str, series: pd.Series
-) -> evidence.ModelChecks:
-    return evidence.model_checks(_site, channel, key, series)
+def _checks(_site: Site, settings: str, channel: str, key: str, series: pd.Series) -> ModelChecks:
+    return model_checks(_site, channel, key, series)
 
 
 def _answer(p: float) -> str:

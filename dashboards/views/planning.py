@@ -11,12 +11,12 @@ from dashboards.access import current_user
 from dashboards.figures import planning as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
+from shm.assessment import inspections as log
+from shm.assessment.results import DetailResult
 from shm.core.clock import present
 from shm.core.errors import ShmError
-from shm.pipeline import inspections as log
-from shm.pipeline.results import DetailResult
+from shm.presentation.formats import crack_verdict
 from shm.reports import plan_wording as wording
-from shm.reports.wording import crack_verdict
 from shm.store.inspections import Inspection
 
 _NO_METHOD = "None: a repair alone"

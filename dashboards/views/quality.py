@@ -10,13 +10,19 @@ from dashboards.figures import quality as figures
 from dashboards.figures.strain import coverage_map
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from shm.pipeline import evidence
-from shm.pipeline.quality import noise_floor
-from shm.pipeline.results import DetailResult
-from shm.pipeline.thermal import thermal_table
-from shm.pipeline.totals import Totals
-from shm.reports import exports
-from shm.reports.wording import duration, number
+from shm.assessment.results import DetailResult
+from shm.assessment.sensors import noise_floor
+from shm.assessment.thermal import thermal_table
+from shm.assessment.totals import Totals
+from shm.presentation import exports
+from shm.presentation.coverage import (
+    channel_coverage,
+    coverage_by,
+    daily_noise,
+    hourly_coverage,
+    sensors,
+)
+from shm.presentation.formats import duration, number
 
 _LISTED_INTERVALS = 20
 _REASONS = {
@@ -46,23 +52,23 @@ def show(folders: Folders) -> None:
 
 
 def _coverage(chosen: Selection) -> None:
-    site, stored = chosen.site, evidence.sensors(chosen.site)
+    site, stored = chosen.site, sensors(chosen.site)
     # Every channel is held to the whole record, so that one that fell silent shows.
     analysed = chosen.result.channels.values()
     start, end = min(t.start for t in analysed), max(t.end for t in analysed)
     if chosen.detail and (channel := chosen.detail.settings.channel) in stored.index:
-        hours = evidence.hourly_coverage(site, channel, start.value, end.value)
+        hours = hourly_coverage(site, channel, start.value, end.value)
         parts.section(
             f"Coverage calendar of {channel}",
             "The share of each hour that was measured. A gap counts as unknown, never as no "
             "traffic: its damage is filled in, and shown apart.",
         )
         days = hours.index.tz_localize(None).normalize()
-        percent = evidence.coverage_by(hours, hours.index.hour, days).unstack().reindex(range(24))
+        percent = coverage_by(hours, hours.index.hour, days).unstack().reindex(range(24))
         charts.plain(coverage_map(percent, "Hour of the day (local)", 340), "calendar")
         chosen.download("hourly coverage", hours.reset_index)
     parts.section("Coverage by channel", f"From {parts.clock(start)} to {parts.clock(end)}.")
-    table = evidence.channel_coverage(site, chosen.result.channels, start.value, end.value)
+    table = channel_coverage(site, chosen.result.channels, start.value, end.value)
     table = table.join(stored["end"], how="inner")
     parts.table(
         [
@@ -131,7 +137,7 @@ def _length(span: pd.Timedelta) -> str:
 
 
 def _noise(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
-    channel, daily = detail.settings.channel, evidence.daily_noise(totals.windows)
+    channel, daily = detail.settings.channel, daily_noise(totals.windows)
     if daily.isna().all():
         parts.section(f"Noise of {channel}", "There are too few samples to measure it.")
         return

@@ -7,8 +7,8 @@ from dashboards.figures.plan import Mark, schematic
 from dashboards.need import reasons
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from shm.pipeline.evidence import sensors
-from shm.reports import wording
+from shm.presentation import formats
+from shm.presentation.coverage import sensors
 
 _UNITS = {"microstrain": "µε", "degC": "°C"}
 
@@ -34,7 +34,7 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
         if (at := config.channel(name).position)
     ]
     details = [
-        Mark(detail.name, at, wording.detail_verdict(detail).level)
+        Mark(detail.name, at, formats.detail_verdict(detail).level)
         for detail in chosen.result.details
         if (at := detail.settings.position or config.channel(detail.settings.channel).position)
     ]
@@ -47,8 +47,8 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
 
 def _details(chosen: Selection) -> None:
     result, rows = chosen.result, []
-    for row in wording.overview(result).to_dict("records"):
-        level = wording.detail_verdict(result.detail(row["Detail"])).level
+    for row in formats.overview(result).to_dict("records"):
+        level = formats.detail_verdict(result.detail(row["Detail"])).level
         row["Detail"] = parts.link(row["Detail"], "fatigue", site=chosen.key, detail=row["Detail"])
         rows.append({"State": parts.tag(level, parts.STATES[level])} | row)
     parts.section(

@@ -8,12 +8,12 @@ import streamlit as st
 from dashboards import charts, parts
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult
+from shm.assessment.scenarios import compare_scenarios
 from shm.core.errors import ShmError
 from shm.fatigue.library import CURVES
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.results import DetailResult
-from shm.pipeline.scenarios import compare_scenarios
-from shm.reports import wording
+from shm.presentation import formats
 from shm.site.settings.site import Scenario
 
 _TRIED = "as set here"
@@ -44,9 +44,9 @@ def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
             [
                 {
                     "Scenario": row["name"],
-                    f"Damage in {end}": wording.number(row["damage_end_of_life"]),
-                    f"Annual β in {end}": wording.beta(row["beta_annual"]),
-                    f"Cumulative β in {end}": wording.beta(row["beta_cumulative"]),
+                    f"Damage in {end}": formats.number(row["damage_end_of_life"]),
+                    f"Annual β in {end}": formats.beta(row["beta_annual"]),
+                    f"Cumulative β in {end}": formats.beta(row["beta_cumulative"]),
                     "Below target": str(row["year_below_target"] or "not in service life"),
                 }
                 for row in found

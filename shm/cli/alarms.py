@@ -25,9 +25,9 @@ def alarms(
     as_json: JsonFlag = False,
 ) -> None:
     """List a site's alarms, or acknowledge one."""
+    from shm.alarms.log import acknowledge, past_alarms
+    from shm.alarms.notify.delivery import delivery_notes
     from shm.core.clock import present
-    from shm.operations.delivery import delivery_notes
-    from shm.pipeline.alarms import acknowledge, past_alarms
     from shm.site.folder import open_site
 
     if (ack is None) != (by is None) or (note and ack is None):
@@ -36,7 +36,7 @@ def alarms(
     if ack is not None and by is not None:
         found = [acknowledge(opened, ack, by, note, present())]
     else:
-        from shm.pipeline.alarming import evaluate_alarms
+        from shm.alarms.engine import evaluate_alarms
 
         found = evaluate_alarms(opened, None, present())
         found += past_alarms(opened, -1) if everything else []

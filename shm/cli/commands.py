@@ -20,7 +20,7 @@ from shm.cli import (
     simulate,
     sites,
     status,
-    upkeep,
+    storage,
 )
 
 
@@ -46,8 +46,8 @@ def register(app: typer.Typer) -> None:
         plan.plan,
         falsify.falsify,
         simulate.simulate,
-        upkeep.verify,
-        upkeep.backup,
-        upkeep.retire,
+        storage.verify,
+        storage.backup,
+        storage.retire,
     ):
         app.command()(command)

@@ -39,7 +39,7 @@ def crack_path(
     if out:
         import pandas as pd
 
-        from shm.reports.table_files import write_tables
+        from shm.presentation.table_files import write_tables
 
         steps = [
             {"path": number, "variant": run.case.name, **run.changed, **row}

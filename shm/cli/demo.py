@@ -16,13 +16,13 @@ def demo(
     days: Annotated[float, typer.Option(min=0.1, max=366, help="Days of history.")] = 30,
 ) -> None:
     """Build a simulated viaduct, analyse it, write a report and open the live dashboard."""
+    from shm.alarms.engine import evaluate_alarms
+    from shm.assessment.update import update_site
     from shm.cli.status import print_status
     from shm.core.clock import present
-    from shm.operations.feeder import stored_until
-    from shm.pipeline.alarming import evaluate_alarms
-    from shm.pipeline.simulated import demo_spans, records, simulated_site, store_records
-    from shm.pipeline.update import update_site
     from shm.reports.write import write_report
+    from shm.service.demo import demo_spans, records, simulated_site, store_records
+    from shm.service.feeder import stored_until
     from shm.simulation.viaduct import Viaduct
 
     viaduct, now = Viaduct(), present()
@@ -45,8 +45,8 @@ def _serve_live(folder: Path, port: int) -> None:
     import threading
     import webbrowser
 
-    from shm.operations.parts import Fleet, part
-    from shm.operations.supervisor import Supervisor, log
+    from shm.service.fleet import Fleet, part
+    from shm.service.supervisor import Supervisor, log
 
     display = sys.platform != "linux" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
     browse = bool(display and sys.stdout.isatty() and "SSH_CONNECTION" not in os.environ)

@@ -52,9 +52,9 @@ def export(
     ] = None,
 ) -> None:
     """Write a table of samples or results; CSV on standard output by default."""
+    from shm.assessment.results import site_result
     from shm.core.times import parse_time_ns
-    from shm.pipeline.results import site_result
-    from shm.reports import exports
+    from shm.presentation import exports
     from shm.site.folder import open_site
 
     opened = open_site(site)
@@ -72,7 +72,7 @@ def export(
 
 
 def _write(parts: Iterable["pd.DataFrame"], out: Path | None) -> None:
-    from shm.reports.table_files import write_csv, write_tables
+    from shm.presentation.table_files import write_csv, write_tables
 
     if out or hasattr(sys.stdout, "buffer"):
         write_tables(parts, out)

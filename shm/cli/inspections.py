@@ -50,8 +50,8 @@ def inspections(
             "or --repaired alone."
         )
 
+    from shm.assessment import inspections as log
     from shm.core.clock import present
-    from shm.pipeline import inspections as log
     from shm.reports.plan_wording import records
     from shm.site.folder import open_site
     from shm.store.inspections import Inspection

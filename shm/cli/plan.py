@@ -24,7 +24,7 @@ def plan(
     """Plan inspections and repairs at least life-cycle cost."""
     check_site_options(study, {"--detail": detail})
 
-    from shm.pipeline.results import site_result
+    from shm.assessment.results import site_result
     from shm.reports import plan_wording as wording
     from shm.site.folder import open_site
     from shm.studies.plan import plan_detail, plan_study

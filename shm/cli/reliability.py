@@ -21,9 +21,9 @@ def reliability(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what lies behind each β, the code check, remaining life and scenarios."""
-    from shm.pipeline.results import site_result
-    from shm.pipeline.study import reliability_study
-    from shm.reports.wording import beta
+    from shm.assessment.reliability_summary import reliability_study
+    from shm.assessment.results import site_result
+    from shm.presentation.formats import beta
     from shm.site.folder import open_site
 
     study = reliability_study(site_result(open_site(site)), detail or [], check)
@@ -47,7 +47,7 @@ def reliability(
 
 
 def _print_detail(found: dict[str, Any]) -> None:
-    from shm.reports.wording import VARIABLE_NAMES, beta, years
+    from shm.presentation.formats import VARIABLE_NAMES, beta, years
 
     end, provisional = found["last_service_year"], ", provisional" if found["provisional"] else ""
     print(f"\n== {found['name']} ({found['curve']}; β by {_method(found['beta_method'])}", end="")
@@ -91,7 +91,7 @@ def _print_detail(found: dict[str, Any]) -> None:
 
 
 def _print_code_check(check: dict[str, Any]) -> None:
-    from shm.reports.wording import years
+    from shm.presentation.formats import years
 
     endless = check["infinite_life_utilisation"]
     _table(
@@ -117,7 +117,7 @@ def _estimate_row(estimate: dict[str, Any]) -> list[str]:
 
 
 def _scenario_row(outcome: dict[str, Any]) -> list[str]:
-    from shm.reports.wording import beta
+    from shm.presentation.formats import beta
 
     return [
         outcome["name"],

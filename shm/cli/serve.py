@@ -16,8 +16,8 @@ def serve(
     ] = None,
 ) -> None:
     """Run ingest, updates, alarms, scheduled reports and the dashboard, until stopped."""
-    from shm.operations.parts import Fleet
-    from shm.operations.supervisor import Supervisor
+    from shm.service.fleet import Fleet
+    from shm.service.supervisor import Supervisor
 
     with Fleet(sites, port, host) as fleet:
         fleet.open()

@@ -28,9 +28,9 @@ def simulate(
 ) -> None:
     """Make test data: simulated lorries, temperature and noise on a viaduct."""
     from shm.core.times import parse_time_ns
-    from shm.pipeline.simulated import records, simulated_site, store_records
-    from shm.reports.exports import simulated_table
-    from shm.reports.table_files import write_tables
+    from shm.presentation.exports import simulated_table
+    from shm.presentation.table_files import write_tables
+    from shm.service.demo import records, simulated_site, store_records
     from shm.simulation.viaduct import Viaduct
 
     viaduct = Viaduct(seed=seed, rate_hz=rate, gauges=gauges, lorries_per_day=lorries)

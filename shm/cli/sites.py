@@ -62,10 +62,10 @@ def update(
     as_json: JsonFlag = False,
 ) -> None:
     """Analyse what is new: cycles, windows and load models. Then raise and send alarms."""
+    from shm.alarms.notify.delivery import deliver
+    from shm.assessment.update import update_site
     from shm.cli.alarms import print_alarms
     from shm.core.clock import present
-    from shm.operations.delivery import deliver
-    from shm.pipeline.update import update_site
     from shm.site.folder import open_site
 
     done = []
@@ -78,7 +78,7 @@ def update(
             except ShmError as error:
                 print_error(failure := str(error))
             # Imported late, so that the counting starts without waiting for pandas.
-            from shm.pipeline.alarming import evaluate_alarms, note_analysis
+            from shm.alarms.engine import evaluate_alarms, note_analysis
 
             note_analysis(site, failure, present())
             alarms = evaluate_alarms(site, updated.result if updated else None, present())

@@ -11,7 +11,7 @@ from shm.cli.alarms import print_alarms
 from shm.cli.output import JsonFlag, SitesArgument, print_json, print_table, print_warnings
 
 if TYPE_CHECKING:
-    from shm.pipeline.results import SiteResult
+    from shm.assessment.results import SiteResult
     from shm.store.alarms import Alarm
 
 
@@ -23,10 +23,10 @@ def status(
     as_json: JsonFlag = False,
 ) -> None:
     """Show damage, reliability and alarms for each detail."""
+    from shm.alarms.engine import evaluate_alarms
+    from shm.alarms.notify.delivery import delivery_notes
+    from shm.assessment.results import site_result
     from shm.core.clock import present
-    from shm.operations.delivery import delivery_notes
-    from shm.pipeline.alarming import evaluate_alarms
-    from shm.pipeline.results import site_result
     from shm.site.folder import open_site
     from shm.store.database import StoreError
 
@@ -54,7 +54,7 @@ def print_status(
     alarms: Sequence[Sequence["Alarm"]] = (),
 ) -> None:
     """`alarms` holds the open ones of each result's site."""
-    from shm.reports.wording import overview, verdict
+    from shm.presentation.formats import overview, verdict
 
     if as_json:
         summaries = [result.summary() for result in results]

@@ -61,7 +61,7 @@ def print_rows(rows: Sequence[Mapping[str, str]], caption: str = "") -> None:
 def write_columns(columns: Mapping[str, Any], simulated: bool, out: Path) -> None:
     import pandas as pd
 
-    from shm.reports.table_files import write_tables
+    from shm.presentation.table_files import write_tables
 
     marks = {"simulated": True} if simulated else {}
     write_tables([pd.DataFrame({**columns, **marks})], out)

@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
+from shm.assessment.update import update_site
 from shm.loads.model import fit_load_model
-from shm.pipeline.simulated import records, simulated_site, store_records
-from shm.pipeline.update import update_site
+from shm.service.demo import records, simulated_site, store_records
 from shm.simulation.viaduct import Viaduct
 from shm.studies.plan import plan_detail
 

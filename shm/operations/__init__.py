@@ -1,1 +1,1 @@
-"""What keeps a site running unattended: notifications, scheduled reports and `shm serve`."""
+"""A released path that keeps working. The code is in `shm.service`."""

@@ -1,1 +1,1 @@
-"""The jobs that join the store and the numerics."""
+"""From samples to windows, and nothing else: the Dask jobs of an update."""

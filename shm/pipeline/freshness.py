@@ -3,7 +3,7 @@
 from time import time
 from typing import Any
 
-from shm.pipeline.method import method_for
+from shm.pipeline.processing import method_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
-from shm.pipeline.method import Method
+from shm.pipeline.processing import Method
 from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles

@@ -15,7 +15,7 @@ from shm.core.grid import HOUR_NS, Run, join_spans
 from shm.core.progress import Progress
 from shm.pipeline.hours import analyse_hours
 from shm.pipeline.joining import join_hours
-from shm.pipeline.method import Method, method_for
+from shm.pipeline.processing import Method, method_for
 from shm.pipeline.separation import with_margins
 from shm.pipeline.workers import Workers
 from shm.site.folder import Site

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import HOUR_NS
-from shm.pipeline.method import Method
+from shm.pipeline.processing import Method
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
 from shm.store.analysis import FOREVER, AnalysisStore, Step

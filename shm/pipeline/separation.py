@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from shm.core.grid import Run, join_spans, runs_between, time_of
-from shm.pipeline.method import Method, Span
+from shm.pipeline.processing import Method, Span
 from shm.signals import baseline, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault

@@ -1,15 +1,13 @@
-"""`shm update`: analyse what changed since the last time, with the result of doing it all."""
+"""Analysing what changed since the last time, with the result of doing it all."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, join_spans
 from shm.core.progress import Progress, silent
 from shm.pipeline.freshness import channel_settings
 from shm.pipeline.jobs import Analysed, run_jobs
-from shm.pipeline.method import changed_spans
+from shm.pipeline.processing import changed_spans
 from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.workers import open_workers
 from shm.site.folder import Site
@@ -18,42 +16,7 @@ from shm.store.catalogue import Channel
 from shm.store.raw import take_turn
 
 if TYPE_CHECKING:
-    from shm.pipeline.results import SiteResult
-
-
-@dataclass(frozen=True)
-class Updated:
-    """How much was analysed, summed over the channels."""
-
-    hours: int
-    samples: int
-    result: "SiteResult"
-    """The results that the update ended with."""
-
-
-def update_site(
-    site: Site,
-    *,
-    full: bool = False,
-    scheduler: str | None = None,
-    progress: Progress = silent,
-) -> Updated:
-    """Bring spectra, windows and load models up to date. Ingest may go on meanwhile."""
-    analysed = analyse_changes(site, full=full, scheduler=scheduler, progress=progress)
-    # Imported late, so that the counting starts without waiting for pandas.
-    from shm.pipeline.forecasts import channel_forecasts
-    from shm.pipeline.past_results import record_update
-    from shm.pipeline.results import site_result
-
-    # This fits the load models that are due, so that later commands find them ready.
-    result = site_result(site, progress=progress)
-    record_update(result)
-    for done, (name, totals) in enumerate(result.channels.items()):
-        progress("Fitting load models", done, len(result.channels))
-        channel_forecasts(site, name, totals.windows)
-    if analysed.failure:
-        raise ShmError(analysed.failure)
-    return Updated(analysed.hours, analysed.samples, result)
+    pass
 
 
 def analyse_changes(

@@ -7,10 +7,10 @@ import pandas as pd
 
 from shm import __version__
 from shm.fatigue.curves import SNCurve
+from shm.presentation.formats import VARIABLE_NAMES
 from shm.reliability.model import FatigueModel, Variable
 from shm.reports.document import Block, Bullets, Heading, Paragraph, table
 from shm.reports.subject import Subject, local_time
-from shm.reports.wording import VARIABLE_NAMES
 from shm.signals.baseline import REACH_MINUTES
 from shm.site.settings.site import DetailSettings
 

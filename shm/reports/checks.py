@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from shm.pipeline import verification
-from shm.pipeline.system import system_summary
+from shm.assessment import verification
+from shm.assessment.system import system_summary
+from shm.presentation.formats import VARIABLE_NAMES, beta, number, years
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import Subject
-from shm.reports.wording import VARIABLE_NAMES, beta, number, years
 
 _GOVERNING = 3
 

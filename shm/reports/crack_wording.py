@@ -37,9 +37,9 @@ def beta(step: Summary, kind: str) -> str:
 
 def _sn_beta(value: float) -> str:
     # It brings the whole pipeline with it, which a study without a site does not need.
-    from shm.reports import wording
+    from shm.presentation import formats
 
-    return wording.beta(value)
+    return formats.beta(value)
 
 
 def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:

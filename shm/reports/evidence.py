@@ -6,14 +6,14 @@ from functools import partial
 
 import pandas as pd
 
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.history import history
-from shm.pipeline.results import DetailResult
-from shm.pipeline.totals import Totals
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult
+from shm.assessment.totals import Totals
+from shm.presentation.envelopes import history
+from shm.presentation.formats import beta, cycle_count, duration, number
 from shm.reports import figures
 from shm.reports.document import Block, Figure, Paragraph, table
 from shm.reports.subject import MOST_PLOTTED, Subject, local_time
-from shm.reports.wording import beta, cycle_count, duration, number
 
 _STRAIN_POINTS = 500
 

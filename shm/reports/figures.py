@@ -11,12 +11,12 @@ from matplotlib import dates, rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.totals import Totals
 from shm.fatigue.curves import SNCurve
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.history import History
-from shm.pipeline.totals import Totals
+from shm.presentation.envelopes import History
+from shm.presentation.formats import duration
 from shm.reports.study_style import BLUE, ORANGE, RED, SKY
-from shm.reports.wording import duration
 
 Panel = Callable[[Axes], None]
 PART_NAMES = {

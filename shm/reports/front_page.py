@@ -2,17 +2,12 @@
 
 from collections.abc import Iterator
 
+from shm.alarms.log import TITLES
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult
+from shm.assessment.verification import code_check_summary
 from shm.core.errors import name_some
-from shm.pipeline.alarms import TITLES
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.results import DetailResult
-from shm.pipeline.verification import code_check_summary
-from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
-from shm.reports.evidence import beta_chart, with_finite_beta
-from shm.reports.incidents import alarms_in, largest_loads
-from shm.reports.inspections import next_inspection
-from shm.reports.subject import Subject, local_time
-from shm.reports.wording import (
+from shm.presentation.formats import (
     beta,
     cycle_count,
     duration,
@@ -22,6 +17,11 @@ from shm.reports.wording import (
     sn_verdict,
     verdict,
 )
+from shm.reports.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph, table
+from shm.reports.evidence import beta_chart, with_finite_beta
+from shm.reports.incidents import alarms_in, largest_loads
+from shm.reports.inspections import next_inspection
+from shm.reports.subject import Subject, local_time
 
 _LABELS = {
     "critical": "Act now",

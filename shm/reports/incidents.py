@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from shm.alarms.log import TITLES, alarms_between
+from shm.assessment.events import largest_events
+from shm.assessment.fatigue import miner_for
+from shm.assessment.sensors import masked_intervals, noise_floor
 from shm.core.grid import HOUR_NS
-from shm.pipeline.alarms import TITLES, alarms_between
-from shm.pipeline.fatigue import miner_for
-from shm.pipeline.quality import largest_events, masked_intervals, noise_floor
+from shm.presentation.formats import in_print, number
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import Subject
-from shm.reports.wording import in_print, number
 from shm.store.alarms import Alarm
 
 _MOST_ALARMS = 40

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from shm.assessment.inspections import latest_crack
+from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
-from shm.pipeline.inspections import latest_crack
-from shm.pipeline.results import DetailResult
+from shm.presentation.formats import beta, in_print
 from shm.reports import plan_wording as wording
 from shm.reports.document import Block, Paragraph, table
 from shm.reports.subject import MOST_PLOTTED, Subject
-from shm.reports.wording import beta, in_print
 from shm.site.folder import Site
 
 _MOST_RECORDS = 40

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shm.reports.wording import beta
+from shm.presentation.formats import beta
 from shm.store.inspections import Inspection
 
 Summary = Mapping[str, Any]

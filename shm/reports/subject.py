@@ -6,13 +6,13 @@ from functools import cached_property
 
 import pandas as pd
 
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult, SiteResult, site_result
+from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS
-from shm.pipeline.fatigue import Fatigue
-from shm.pipeline.results import DetailResult, SiteResult, site_result
-from shm.pipeline.totals import Totals
+from shm.presentation.formats import by_need
 from shm.reports.period import Period
-from shm.reports.wording import by_need
 from shm.site.folder import Site
 
 MOST_PLOTTED = 4

@@ -99,7 +99,7 @@ def monitored_load(site: "Site", name: str) -> StudyLoad:
     """The measured spectrum, as often as the S-N assessment has it: before monitoring, measured,
     filled in and forecast. It ends with the service life, or this year if that is past.
     """
-    from shm.pipeline.results import site_result
+    from shm.assessment.results import site_result
 
     result = site_result(site)
     detail = result.detail(name)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
-from shm.pipeline.results import DetailResult
 from shm.planning.decision import ROUTINE_YEARS, Outcome, decide, without_action
 from shm.planning.detection import Detection, extent_mm
 from shm.planning.life_cycle import Action, Case, annual_beta, hazards

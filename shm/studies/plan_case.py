@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
 from shm.fatigue.library import parse_curve
 from shm.fracture.geometry import WeldToeCrack
 from shm.fracture.growth import Spectrum
 from shm.fracture.model import JCSS_INITIAL_DEPTH_MM, jcss_welded_detail
 from shm.fracture.variables import Floats
-from shm.pipeline.results import DetailResult
 from shm.planning.population import Deterioration, sn_life
 from shm.reliability.model import default_model
 from shm.site.folder import Site

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shm import __version__
-from shm.pipeline.results import DetailResult
+from shm.assessment.results import DetailResult
 from shm.site.folder import Site
 from shm.studies.plan_case import plan_date
 

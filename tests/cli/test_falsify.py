@@ -188,7 +188,7 @@ def test_the_saved_factor_reaches_damage_and_beta(cli, study, tmp_path, new_site
 
 
 def test_a_site_uses_the_saved_factor(cli, study, tmp_path, new_site):
-    from shm.pipeline.fatigue import mpa_per_microstrain
+    from shm.assessment.fatigue import mpa_per_microstrain
 
     path = tmp_path / "f.json"
     saved = cli("falsify", study(), "--json", "--save", path).json["details"][0]["stress_factor"]

@@ -10,9 +10,9 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from dashboards.access import User
-from shm.pipeline.inspections import all_inspections
-from shm.pipeline.results import detail_result
-from shm.pipeline.update import update_site
+from shm.assessment.inspections import all_inspections
+from shm.assessment.results import detail_result
+from shm.assessment.update import update_site
 from shm.planning import decision
 from shm.site.folder import open_site
 from shm.studies import plan as studies

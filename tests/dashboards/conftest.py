@@ -2,8 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from shm.pipeline.simulated import records, simulated_site, store_records
-from shm.pipeline.update import update_site
+from shm.assessment.update import update_site
+from shm.service.demo import records, simulated_site, store_records
 from shm.simulation.viaduct import Viaduct
 
 

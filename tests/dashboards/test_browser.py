@@ -11,7 +11,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from shm.pipeline.alarms import past_alarms
+from shm.alarms.log import past_alarms
 from shm.site.folder import open_site
 from shm.store.alarms import AlarmStore
 

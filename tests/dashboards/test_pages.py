@@ -14,13 +14,13 @@ from streamlit.testing.v1 import AppTest
 from dashboards import sources
 from dashboards.access import User
 from dashboards.navigation import PAGES
+from shm.alarms.log import open_alarms
+from shm.assessment.results import detail_result, site_result
+from shm.assessment.update import update_site
 from shm.core.grid import HOUR_NS
-from shm.operations.worker import Worker
-from shm.pipeline import evidence
-from shm.pipeline.alarms import open_alarms
-from shm.pipeline.results import detail_result, site_result
-from shm.pipeline.update import update_site
-from shm.reports.wording import life_left
+from shm.presentation import load_statistics
+from shm.presentation.formats import life_left
+from shm.service.worker import Worker
 from shm.site.folder import create_site, open_site
 from shm.site.settings.factors import save_factors
 from shm.store.alarms import AlarmStore
@@ -208,8 +208,12 @@ def test_a_factor_that_is_saved_again_shows_in_the_dashboard_and_the_service(tmp
 
 def test_the_calendar_shows_the_outage(young):
     end = pd.Timestamp("2026-03-03T12:00Z").value
-    hours = evidence.hourly_coverage(young, "SG1", end - 3 * HOUR_NS, end)
-    assert evidence.coverage_by(hours, hours.index.hour).to_dict() == {10: 100, 11: 0, 12: 50}
+    hours = load_statistics.hourly_coverage(young, "SG1", end - 3 * HOUR_NS, end)
+    assert load_statistics.coverage_by(hours, hours.index.hour).to_dict() == {
+        10: 100,
+        11: 0,
+        12: 50,
+    }
     assert "<td>50.0%</td>" in text(visit("quality", young.path))
 
 
@@ -225,7 +229,7 @@ def test_the_matrix_holds_the_large_cycles_of_the_rainflow_package(tmp_path):
     values = np.zeros(3000)
     values[5::10] = np.random.default_rng(0).uniform(2, 80, 300).astype(np.float32)
     values[[15, 25, -15]] = -100, 200, -100  # so that every pulse closes
-    matrix = evidence.rainflow_matrix(site_of(tmp_path, values), "SG", 0, 2**62)
+    matrix = load_statistics.rainflow_matrix(site_of(tmp_path, values), "SG", 0, 2**62)
     peer = np.array([c[:2] for c in rainflow.extract_cycles(values) if c[0] >= 8 and c[2] == 1])
     expected = np.histogram2d(peer[:, 1], peer[:, 0], 32)[0]
     np.testing.assert_array_equal(matrix, expected)
@@ -242,7 +246,7 @@ def test_three_weeks_give_a_forecast_a_weekly_pattern_and_checks(tmp_path):
     assert "90% interval" in json.dumps(figures(forecast))
     assert "<td>7 days</td><td>110</td>" in text(extremes)  # no pulse is higher
     windows = sources.result_of(site.path).channels["SG"].windows
-    means = evidence.weekly_pattern(windows, "mean_range_microstrain")["mean"]
+    means = load_statistics.weekly_pattern(windows, "mean_range_microstrain")["mean"]
     assert means[2, 6] == pytest.approx(100, rel=0.02)
     assert means[6, 6] == pytest.approx(50, rel=0.02)
 
@@ -320,7 +324,7 @@ def test_an_event_has_its_waveform_and_a_masked_interval_its_reason(tmp_path):
     site = site_of(tmp_path, values, curve="ec3:71", more_toml=toml)
     listed = text(visit("live", site.path, tab="Largest events"))
     assert "<td>2026-03-02 00:05:05</td><td>140.0</td><td>29.4</td>" in listed
-    wave = evidence.waveform(site, "SG", pd.Timestamp("2026-03-02T00:05:05Z"))
+    wave = load_statistics.waveform(site, "SG", pd.Timestamp("2026-03-02T00:05:05Z"))
     np.testing.assert_array_equal(wave.T, [np.arange(-15, 15), values[290:320]])
     masked = text(visit("quality", site.path, tab="Masked intervals"))
     assert "<td>2026-03-02 00:10:00</td><td>60 s</td><td>excluded</td><td>60</td>" in masked

@@ -4,9 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from shm.alarms.log import acknowledge
+from shm.alarms.notify.delivery import deliver, delivery_notes
 from shm.core.errors import ShmError
-from shm.operations.delivery import deliver, delivery_notes
-from shm.pipeline.alarms import acknowledge
 from shm.site.folder import open_site
 from shm.store.alarms import AlarmStore
 

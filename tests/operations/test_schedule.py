@@ -4,13 +4,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from shm.operations import schedule
-from shm.operations.delivery import deliver
-from shm.operations.schedule import write_due_reports
-from shm.operations.worker import Worker
-from shm.pipeline.alarming import note_analysis
-from shm.pipeline.alarms import open_alarms, past_alarms
-from shm.pipeline.update import update_site
+from shm.alarms.engine import note_analysis
+from shm.alarms.log import open_alarms, past_alarms
+from shm.alarms.notify.delivery import deliver
+from shm.assessment.update import update_site
+from shm.service import schedule
+from shm.service.schedule import write_due_reports
+from shm.service.worker import Worker
 
 CURVE = '[defaults]\ncurve = "ec3:160"\n'
 WAVE = 10 * np.sin(np.arange(3000) / 2)
@@ -111,10 +111,10 @@ def test_good_updates_do_not_clear_the_alarm_of_a_failing_assessment(new_site, p
     site, now = new_site(CURVE), at("2026-03-01T08:00")
     worker = Worker(site.path, lambda: now)
     with monkeypatch.context() as patch:
-        patch.setattr("shm.operations.worker.site_result", lambda site: 1 / 0)
+        patch.setattr("shm.service.worker.site_result", lambda site: 1 / 0)
         # As on a large site, which is assessed less often than it is updated.
-        patch.setattr("shm.operations.worker._QUICK_S", 0)
-        patch.setattr("shm.operations.worker._REST_FACTOR", 1e10)
+        patch.setattr("shm.service.worker._QUICK_S", 0)
+        patch.setattr("shm.service.worker._REST_FACTOR", 1e10)
         for day in ("2026-02-10", "2026-02-11"):
             put(site, day, WAVE)
             now += timedelta(seconds=6)
@@ -126,7 +126,7 @@ def test_good_updates_do_not_clear_the_alarm_of_a_failing_assessment(new_site, p
 
 
 def test_the_worker_follows_its_clock_data_and_settings(new_site, put, hook, periods, monkeypatch):
-    monkeypatch.setattr("shm.operations.worker._REST_FACTOR", 0)
+    monkeypatch.setattr("shm.service.worker._REST_FACTOR", 0)
     toml = CURVE + "[notify.webhook]\n[alarms]\nsilent_minutes = 60\n"
     site, now = new_site(toml), at("2026-03-01T08:00")
     put(site, "2026-02-28T23:58", WAVE)

@@ -10,11 +10,11 @@ import psutil
 import pytest
 
 from benchmarks._live import wait_for
+from shm.assessment.results import site_result
 from shm.core.errors import ShmError
-from shm.operations import parts
-from shm.operations.parts import Fleet
-from shm.operations.supervisor import GRACE_S, Part, Supervisor
-from shm.pipeline.results import site_result
+from shm.service import fleet as parts
+from shm.service.fleet import Fleet
+from shm.service.supervisor import GRACE_S, Part, Supervisor
 
 
 def test_a_dying_part_is_restarted_ever_more_slowly():

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shm.alarms.engine import evaluate_alarms
+from shm.alarms.log import acknowledge, alarms_between, open_alarms, past_alarms
+from shm.assessment.update import update_site
 from shm.core.errors import ShmError
-from shm.pipeline.alarming import evaluate_alarms
-from shm.pipeline.alarms import acknowledge, alarms_between, open_alarms, past_alarms
-from shm.pipeline.update import update_site
 
 START = datetime(2026, 3, 2, tzinfo=UTC)
 MINUTE, HOUR, DAY = timedelta(minutes=1), timedelta(hours=1), timedelta(days=1)

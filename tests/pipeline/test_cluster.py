@@ -14,8 +14,8 @@ from moto.server import ThreadedMotoServer
 from obstore.store import S3Store
 
 import shm
+from shm.assessment.results import site_result
 from shm.pipeline import jobs, update
-from shm.pipeline.results import site_result
 from shm.simulation import Viaduct
 
 START = pd.Timestamp("2026-03-02T08:00:00Z")

@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import shm
-from shm.pipeline.quality import largest_events, noise_floor
-from shm.pipeline.results import site_result
-from shm.pipeline.update import update_site
+from shm.assessment.events import largest_events
+from shm.assessment.results import site_result
+from shm.assessment.sensors import noise_floor
+from shm.assessment.update import update_site
 from shm.simulation import Viaduct
 
 START = pd.Timestamp("2026-06-02T00:00:00Z")

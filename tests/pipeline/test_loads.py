@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.pipeline.results import site_result
-from shm.pipeline.simulated import records, simulated_site, store_records
-from shm.pipeline.update import update_site
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
+from shm.service.demo import records, simulated_site, store_records
 from shm.simulation import Viaduct
 
 START = pd.Timestamp("2026-06-01T06:00:00Z")  # a Monday

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.pipeline.history import history
-from shm.pipeline.results import site_result
-from shm.pipeline.update import update_site
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
+from shm.presentation.envelopes import history
 
 START = pd.Timestamp("2026-06-01T06:00:00Z")  # a Monday
 BASQUIN = '[defaults]\ncurve = "basquin:m=5,logk=18.77"\nmodulus_gpa = 200\n'

@@ -6,9 +6,10 @@ import pytest
 from filelock import FileLock, Timeout
 
 import shm
-from shm.pipeline.results import site_result
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
 from shm.pipeline.retention import retire
-from shm.pipeline.update import analyse_changes, update_site
+from shm.pipeline.update import analyse_changes
 from shm.simulation import Viaduct
 from shm.store.backup import back_up
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
 
-from shm.pipeline.results import site_result
-from shm.pipeline.update import update_site
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
 
 START = pd.Timestamp("2026-01-01T00:00:00Z")
 RANGE_MPA = (1e15 / (8766 * 60)) ** 0.2

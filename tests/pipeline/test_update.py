@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 import rainflow
 
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
 from shm.core.errors import ShmError
-from shm.pipeline.results import site_result
-from shm.pipeline.simulated import store_records
-from shm.pipeline.update import update_site
+from shm.service.demo import store_records
 from shm.simulation import Viaduct
 
 START = pd.Timestamp("2026-03-27T20:20:00Z")  # the clocks change on the 29th

@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from shm.presentation.table_files import write_tables
 from shm.reports.document import Document, Section, table
 from shm.reports.render import as_pdf
-from shm.reports.table_files import write_tables
 
 POINTS_PER_MM = 72 / 25.4
 

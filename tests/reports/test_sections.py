@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shm.pipeline.alarming import note_analysis
-from shm.pipeline.alarms import acknowledge
-from shm.pipeline.totals import Totals
-from shm.pipeline.update import update_site
+from shm.alarms.engine import note_analysis
+from shm.alarms.log import acknowledge
+from shm.assessment.totals import Totals
+from shm.assessment.update import update_site
 from shm.reports import figures
 from shm.reports.document import Bullets, Table
 from shm.reports.front_page import front_page

@@ -3,10 +3,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from shm.assessment.results import site_result
+from shm.assessment.update import update_site
 from shm.core.errors import ShmError
 from shm.core.grid import Run
-from shm.pipeline.results import site_result
-from shm.pipeline.update import update_site
 from shm.store import journal
 
 FIRST = 17_672_256_000

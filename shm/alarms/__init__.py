@@ -1,0 +1,1 @@
+"""Raising, logging and sending alarms."""

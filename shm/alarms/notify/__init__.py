@@ -1,0 +1,1 @@
+"""Sending alarms and reports by mail and by webhook."""

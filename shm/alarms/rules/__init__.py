@@ -1,0 +1,1 @@
+"""When an alarm is due. The rules decide, and `shm.alarms.engine` keeps the record."""

@@ -1,0 +1,1 @@
+"""From windows to a verdict: totals, forecasts, life load, reliability, doubts and state."""

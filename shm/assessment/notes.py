@@ -1,0 +1,218 @@
+"""What a reader must know before trusting a figure, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+
+import numpy as np
+
+from shm.assessment.events import overload_level
+from shm.assessment.fatigue import Fatigue, mpa_per_microstrain
+from shm.assessment.sensors import noise_floor
+from shm.assessment.totals import Totals
+from shm.core.errors import name_some, suggest
+from shm.core.grid import HOUR_NS, SECOND_NS
+from shm.pipeline.freshness import NOT_UPDATED, needs_update
+from shm.pipeline.processing import changed_spans, method_for
+from shm.site.folder import Site
+from shm.site.settings.site import DetailSettings
+from shm.store.catalogue import Channel
+
+_LEAST_TRAFFIC_RATE_HZ = 10
+_LEAST_COVERAGE = 0.8
+_BEYOND_YIELD_MICROSTRAIN = 5000
+_HIGHEST_MEANINGFUL_BETA = 8
+
+
+def site_notes(
+    site: Site, stored: Mapping[str, Channel], analysed: Mapping[str, Totals]
+) -> Iterator[str]:
+    config = site.config
+    if config.simulated:
+        yield "These data are simulated. They describe no real structure."
+    if unplaced := site.store.unplaced():
+        yield (
+            "Data that could not be read, or had a wrong clock, wait in the site's store/aside "
+            f"folder: {name_some(unplaced, 3)}. Mend and ingest them, then delete them."
+        )
+    if not stored:
+        yield "No data are stored yet. Add logger files with `shm ingest`."
+        return
+    if needs_update(site):
+        yield NOT_UPDATED
+    for name in (name for name in config.channels if name not in stored):
+        advice = suggest(name, stored)
+        yield f"[channels.{name}] has no effect, as no such channel is stored. {advice}".strip()
+    yield from _retirement_notes(site, stored)
+    if conflicts := site.store.conflicts():
+        names, counts = zip(*conflicts, strict=True)
+        yield (
+            f"{sum(counts):,} samples of {name_some(dict.fromkeys(names), 5)} disagreed with "
+            "stored ones, and wait in the site's store/aside folder. Ingest those files with "
+            "--replace if they are right, then delete them."
+        )
+    if not any(channel.kind == "strain" for channel in stored.values()):
+        yield "No stored channel measures strain, so there is nothing to assess."
+    if not analysed:
+        return
+    if config.opened is None:
+        yield (
+            f"No opening year is set, so the {config.service_life_years}-year service life counts "
+            "from the first sample and earlier damage is left out. Set `opened` (--opened)."
+        )
+    elif config.opened > (first := min(totals.start.year for totals in analysed.values())):
+        yield f"`opened` is {config.opened}, but life counts from the first data, in {first}."
+    if config.timezone is None:
+        yield "The site has no time zone, so day and night windows and all times are in UTC."
+
+
+def _retirement_notes(site: Site, stored: Mapping[str, Channel]) -> Iterator[str]:
+    if not (hour := site.store.retired_before()):
+        return
+    date = f"{datetime.fromtimestamp(hour * 3600, site.config.zone):%Y-%m-%d}"
+    past = site.analysis.state().get("retired", [])
+    if max((until for until, _ in past), default=0) < hour:
+        yield (
+            f"Raw data before {date} are retired, and their spectra are lost: that damage is only "
+            "estimated. Restore store/analysis.sqlite from a backup."
+        )
+    changed = [
+        name
+        for name, channel in stored.items()
+        for until, used in past
+        if (then := used.get(f"channel {channel.id}"))
+        for start_ns, _ in changed_spans(then, method_for(site.config, channel).to_json())
+        if start_ns < until * HOUR_NS
+    ]
+    if changed:
+        yield (
+            f"Raw data before {date} are retired, so the changed gate, screening or corrections of "
+            f"{name_some(dict.fromkeys(changed), 5)} do not apply to that time."
+        )
+
+
+def detail_notes(
+    site: Site,
+    detail: DetailSettings,
+    stored: Mapping[str, Channel],
+    totals: Totals | None,
+    fatigue: Fatigue | None,
+) -> Iterator[str]:
+    channel = stored.get(detail.channel)
+    if channel is None:
+        yield f"No channel '{detail.channel}' is stored. {suggest(detail.channel, stored)}"
+    elif channel.kind != "strain":
+        yield f"Channel '{channel.name}' is in {channel.unit}, which is not strain."
+    elif totals is None:
+        yield "None of its data are analysed, so it has no results."
+    elif not totals.measured_hours:
+        yield "Every sample is masked, so it has no results. `shm export SITE masked` says why."
+    else:
+        yield from _record_notes(detail, channel, totals)
+        yield from _sensor_notes(site, channel, totals)
+    if detail.curve is None:
+        yield (
+            "No S-N curve is set, so there is a spectrum but no damage or β. "
+            'Add, for example, curve = "ec3:71" under [defaults] in site.toml.'
+        )
+    if totals and fatigue:
+        yield from _fatigue_notes(detail, fatigue)
+
+
+def _record_notes(detail: DetailSettings, channel: Channel, totals: Totals) -> Iterator[str]:
+    if totals.provisional:
+        yield (
+            "Provisional: with less than a week of data, the yearly damage and β assume that "
+            "the measured load goes on around the clock."
+        )
+    if totals.coverage < _LEAST_COVERAGE:
+        yield (
+            f"Only {totals.coverage:.0%} of the period was measured. The gaps are taken to carry "
+            "the same traffic, which overstates the load if the logger records only on a trigger."
+        )
+    if channel.rates[0] < _LEAST_TRAFFIC_RATE_HZ and not detail.slow_cycles:
+        yield (
+            f"Logged at {float(channel.rates[0]):.3g} Hz, too slowly to catch the peaks of passing "
+            "vehicles: traffic damage is understated, and β overstated."
+        )
+    if totals.max_range_microstrain > _BEYOND_YIELD_MICROSTRAIN:
+        largest_mpa = totals.max_range_microstrain * mpa_per_microstrain(detail)
+        yield (
+            f"The largest range is {largest_mpa:,.0f} MPa, "
+            "beyond where S-N curves hold. Check the unit and the sensor."
+        )
+    elif totals.slow.total == 0:
+        yield "The signal has no cycle above the gate. Check the unit and the sensor."
+
+
+def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]:
+    counts = site.analysis.fault_counts(channel.id, 0, totals.stop_hour)
+    if counts:
+        kinds = ", ".join(f"{reason} ({count:,})" for reason, count in counts.items())
+        yield (
+            f"{totals.windows['masked'].sum():,} samples are masked. Intervals by reason: {kinds}. "
+            "`shm export SITE masked` lists them, with the damage that they would have added."
+        )
+    if "saturated" in counts:
+        yield "The gauge saturated: the true peaks were higher, so the damage is understated."
+    if (noise := noise_floor(site, channel.name, totals.stop_hour)) and noise.has_risen:
+        yield (
+            f"The gauge's noise has risen from {noise.early:.2g} to {noise.recent:.2g} µε, which "
+            "adds false cycles. Check its wiring and sealing."
+        )
+    largest = site.analysis.events(channel.id, 0, totals.stop_hour, 1)
+    if largest and largest[0].range_microstrain >= (
+        overload_level(site, channel.name, totals) or np.inf
+    ):
+        time = datetime.fromtimestamp(largest[0].time_ns / SECOND_NS, site.config.zone)
+        yield (
+            f"An overload of {largest[0].range_microstrain:,.0f} µε on "
+            f"{time:%Y-%m-%d at %H:%M} counts in full. "
+            "`shm export SITE events` lists the largest loads."
+        )
+
+
+def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
+    beta = fatigue.life["beta_annual"][fatigue.last_year]
+    in_service = fatigue.life.loc[: max(fatigue.last_year, fatigue.this_year)]
+    if fatigue.damage_measured == 0:
+        yield "No measured cycle does damage on this curve."
+        if np.isfinite(beta):
+            yield "β is finite all the same: a weaker detail has its cut-off at a lower stress."
+    if fatigue.method != "form":
+        yield (
+            "FORM is more than 0.05 off in some year, or found no design point, so the "
+            "cumulative and annual β come from exact integration."
+        )
+    if fatigue.cutoff_limited:
+        yield (
+            "Where failure is probable, the annual β is lowered: it gives only limited credit "
+            "to survivors whose cut-off lies above the load."
+        )
+    if not fatigue.life["converged"].all():
+        yield "The reliability solver did not converge for some years: their β is not given."
+    elif beta == np.inf:
+        yield "β has no finite value: the measured load cannot cause fatigue failure in this model."
+    elif beta == -np.inf:
+        yield "β has no finite value: in this model, fatigue failure is certain by then."
+    elif beta > _HIGHEST_MEANINGFUL_BETA:
+        yield "β above 8 says only that the measured load is negligible: other risks govern."
+    if sum(fatigue.so_far.values()) >= 1:
+        yield "The estimated Miner sum has passed 1 already. Inspect this detail."
+    elif len(spent := in_service.index[in_service["damage"] >= 1]):
+        yield f"The estimated Miner sum passes 1 in {spent[0]}, within the service life."
+    if len(likely := in_service.index[in_service["beta_cumulative"] < 0]):
+        yield f"By {likely[0]}, fatigue failure is more likely than not, whatever the annual β."
+    if change := fatigue.projection.change:
+        side = "since" if fatigue.projection.rate_span[0] else "before"
+        yield (
+            f"Traffic changed around {change.start:%Y-%m-%d}: its load on working days "
+            f"{'rose' if change.factor > 1 else 'fell'} by {abs(change.factor - 1):.0%}. To be "
+            f"safe, the yearly damage and β rest on the heavier traffic {side} that day alone."
+        )
+    if fatigue.last_year < fatigue.this_year:
+        yield f"The service life ended in {fatigue.last_year}: look at this year's β instead."
+    if not detail.slow_cycles and fatigue.damage_with_slow_cycles > 2 * fatigue.damage_traffic:
+        yield (
+            "Slow cycles more than double the damage. β leaves them out; if the thermal strain "
+            "is restrained here, and so is real stress, set slow_cycles = true."
+        )

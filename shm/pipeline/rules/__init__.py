@@ -1,1 +1,0 @@
-"""When an alarm is due. The rules judge; `shm.pipeline.alarming` keeps the record."""

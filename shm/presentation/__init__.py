@@ -1,0 +1,1 @@
+"""Tables, plotted series, number formats and colours, made once for every output."""

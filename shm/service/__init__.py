@@ -1,0 +1,1 @@
+"""What keeps sites running unattended: `shm serve`, scheduled reports and the demo."""
