@@ -8,9 +8,9 @@ import numpy as np
 from benchmarks._measure import cpu_seconds
 from shm.falsification.candidates import SAMPLES, Source, rejections, thresholds
 from shm.site.settings.toml import read_settings
-from shm.studies.falsification_models import combinations
-from shm.studies.falsification_settings import FalsificationStudy
-from shm.studies.falsification_tables import read_measurements
+from shm.studies.falsification.models import combinations
+from shm.studies.falsification.settings import FalsificationStudy
+from shm.studies.falsification.tables import read_measurements
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from dashboards.access import current_user
-from dashboards.account import show_account, show_sign_in
+from dashboards.auth.access import current_user
+from dashboards.auth.account import show_account, show_sign_in
+from dashboards.auth.sign_in import sign_in_in_force
 from dashboards.navigation import show
-from dashboards.sign_in import sign_in_in_force
 
 user = current_user()
 if user.role == "none":

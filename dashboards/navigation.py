@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from dashboards import parts
+from dashboards import widgets
 from dashboards.selection import OPENING
 from dashboards.sources import Folders, name_folders
 from dashboards.views import alarms, fatigue, fleet, live, loads, planning, quality, structure
@@ -29,7 +29,7 @@ PAGES: dict[str, tuple[str, View, int]] = {
 
 def show(folders: Sequence[Path]) -> None:
     st.set_page_config(layout="wide", page_icon=Path(__file__).with_name("icon.svg"))
-    parts.style()
+    widgets.style()
     pages = [
         st.Page(partial(show_page, path, name_folders(folders)), title=title, url_path=path)
         for path, (title, _, _) in PAGES.items()
@@ -45,7 +45,7 @@ def show_page(path: str, folders: Folders) -> None:
         try:
             view(folders)
         except (ShmError, OSError) as error:
-            parts.banner("critical", "This site cannot be read", str(error))
+            widgets.banner("critical", "This site cannot be read", str(error))
 
     st.session_state[OPENING] = True
     refreshed()

@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboards import parts
+from dashboards import widgets
 from dashboards.sources import Folders, is_assessed, is_outdated, result_of, with_fresh_detail
 from shm.assessment.results import DetailResult, SiteResult
 from shm.core.errors import ShmError
@@ -36,12 +36,12 @@ class Selection:
 
     def download(self, what: str, make: Callable[[], pd.DataFrame], *, whole: bool = False) -> None:
         """A table of the detail, or of the `whole` site."""
-        parts.download(what, self.key if whole else self.owner, self.site.config.simulated, make)
+        widgets.download(what, self.key if whole else self.owner, self.site.config.simulated, make)
 
     def explain_absence(self, what: str) -> None:
         """Say why there is nothing to show, and what to do."""
         reasons = self.result.warnings + (self.detail.warnings if self.detail else [])
-        parts.banner("unknown", f"No {what} yet", " ".join(reasons))
+        widgets.banner("unknown", f"No {what} yet", " ".join(reasons))
 
 
 def awaited(folder: Path) -> SiteResult:
@@ -69,7 +69,7 @@ def select(folders: Folders) -> Selection:
         result = with_fresh_detail(result, name)
         detail = result.detail(name)
     with head:
-        parts.title(result.site.name, marks(result))
+        widgets.title(result.site.name, marks(result))
     return Selection(key, result, detail)
 
 
@@ -78,7 +78,7 @@ def select_site(folders: Folders) -> tuple[str, Site]:
     head, _, key = _head(folders)
     site = open_site(folders[key])
     with head:
-        parts.title(site.name, _origin(site))
+        widgets.title(site.name, _origin(site))
     return key, site
 
 

@@ -17,8 +17,8 @@ import streamlit as st
 import uvicorn
 from streamlit.web import bootstrap
 
-from dashboards.gate import Gate
-from dashboards.sign_in import Oidc, is_loopback, read_sign_in
+from dashboards.auth.gate import Gate
+from dashboards.auth.sign_in import Oidc, is_loopback, read_sign_in
 from shm.core.errors import ShmError
 
 # Given as flags, these outrank any Streamlit settings that the user has for other apps.
@@ -45,7 +45,7 @@ _OPTIONS = {
     "theme.base": "light",
     "theme.primaryColor": "#0072B2",
 }
-_SLOW_IMPORTS = "statsmodels.tsa.stattools", "shm.studies.plan"
+_SLOW_IMPORTS = "statsmodels.tsa.stattools", "shm.studies.plan.run"
 _MOST_PREPARING_S = 10
 
 
@@ -85,7 +85,7 @@ def serve(folders: Sequence[Path], host: str, port: int) -> None:
 def _prepare(folders: Sequence[Path]) -> None:
     """Load the pages and assess the sites now, so that the first visitor does not wait for it."""
     from dashboards import navigation, sources  # noqa: F401
-    from dashboards.figures.look import new_figure
+    from dashboards.figures.style import new_figure
 
     for folder in folders:
         with suppress(Exception):  # the site's page shows the cause

@@ -11,6 +11,8 @@ from hypothesis import settings
 
 from shm.cli.main import main
 
+pytest_plugins = ["tests.receivers"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

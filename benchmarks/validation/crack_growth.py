@@ -13,7 +13,7 @@ from shm.fracture.laws import N_AND_MM, ParisLaw
 from shm.fracture.model import CrackModel, jcss_welded_detail
 from shm.fracture.surrogate import fit_surrogate
 from shm.fracture.variables import Floats, Random
-from shm.studies.crack import run_study
+from shm.studies.crack.run import run_study
 
 TITLE = "Crack growth"
 ORDER = 45

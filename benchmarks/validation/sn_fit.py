@@ -6,7 +6,7 @@ from benchmarks.validation import ROOT
 from shm.fatigue.bayes import fit_bayes
 from shm.fatigue.fitting import SNFit, fit_likelihood
 from shm.fatigue.series import Series
-from shm.tables.specimens import read_specimens
+from shm.studies.sn_fit.specimens import read_specimens
 
 TITLE = "S-N fit of 31 reinforcing bars"
 ORDER = 30

@@ -6,34 +6,34 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.figures import look
+from dashboards.figures import style
 from shm.assessment.forecasts import LEVEL, Forecast
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics
 
 _FAMILY_MARKS = {
-    "lognormal": (look.BLUE, "circle"),
-    "weibull": (look.ORANGE, "square"),
-    "gamma": (look.GREEN, "diamond"),
-    "mixture": (look.PINK, "triangle-up"),
+    "lognormal": (style.BLUE, "circle"),
+    "weibull": (style.ORANGE, "square"),
+    "gamma": (style.GREEN, "diamond"),
+    "mixture": (style.PINK, "triangle-up"),
 }
 
 
 def spectrum(bins: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Stress range at the detail (MPa)", "Cycles")
+    figure = style.new_figure("Stress range at the detail (MPa)", "Cycles")
     figure.update_yaxes(type="log", dtick=1)
-    figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=look.SKY)
+    figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=style.SKY)
     if "damage_percent" in bins:
         name = "Share of the damage (%)"
-        look.add_line(figure, bins.index, bins["damage_percent"], name, look.RED, yaxis="y2")
+        style.add_line(figure, bins.index, bins["damage_percent"], name, style.RED, yaxis="y2")
         right = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
         figure.update_layout(yaxis2=right | {"title": {"text": name}, "rangemode": "tozero"})
     return figure
 
 
 def matrix(counts: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Strain range (µε)", "Mean traffic strain (µε)")
+    figure = style.new_figure("Strain range (µε)", "Mean traffic strain (µε)")
     powers = np.arange(10)
     return figure.add_heatmap(
         x=counts.columns,
@@ -55,88 +55,90 @@ def matrix(counts: pd.DataFrame) -> go.Figure:
 
 
 def window_ranges(windows: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure(look.time_title(windows.index.tz), "Strain range (µε)")
+    figure = style.new_figure(style.time_title(windows.index.tz), "Strain range (µε)")
     for key, name, colour, symbol in (
-        ("max", "Largest", look.RED, "triangle-up"),
-        ("equivalent", "Damage-equivalent (slope 5)", look.BLUE, "circle"),
-        ("mean", "Mean", look.GREY, "square"),
+        ("max", "Largest", style.RED, "triangle-up"),
+        ("equivalent", "Damage-equivalent (slope 5)", style.BLUE, "circle"),
+        ("mean", "Mean", style.GREY, "square"),
     ):
         marks = {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 5}, "line_width": 1}
         values = windows[f"{key}_range_microstrain"]
-        look.add_line(figure, look.wall(windows.index), values, name, colour, **marks)
+        style.add_line(figure, style.wall(windows.index), values, name, colour, **marks)
     return figure.update_yaxes(rangemode="tozero")
 
 
 def window_fits(windows: pd.DataFrame) -> go.Figure:
     y_title = "Fitted ÷ measured damage (–)"
-    figure = look.new_figure(look.time_title(windows.index.tz), y_title, showlegend=True)
+    figure = style.new_figure(style.time_title(windows.index.tz), y_title, showlegend=True)
     for family, rows in windows.groupby("family"):
-        colour, symbol = _FAMILY_MARKS.get(family, (look.GREY, "x"))
-        times, name = look.wall(rows.index), family.capitalize()
+        colour, symbol = _FAMILY_MARKS.get(family, (style.GREY, "x"))
+        times, name = style.wall(rows.index), family.capitalize()
         marks = {"mode": "markers", "marker_symbol": symbol}
-        look.add_line(figure, times, rows["damage_ratio"], name, colour, **marks)
-    return figure.add_hline(1, line_color=look.GREY, line_dash="dash")
+        style.add_line(figure, times, rows["damage_ratio"], name, colour, **marks)
+    return figure.add_hline(1, line_color=style.GREY, line_dash="dash")
 
 
 def weekly(pattern: pd.DataFrame, label: str) -> go.Figure:
     days, hours = (pattern.index.get_level_values(level) for level in (0, 1))
     mean = pattern["mean"]
-    return look.new_figure("Start of the window (local time)", label).add_bar(
-        x=[[look.WEEKDAYS[day] for day in days], [f"{hour:02}h" for hour in hours]],
+    return style.new_figure("Start of the window (local time)", label).add_bar(
+        x=[[style.WEEKDAYS[day] for day in days], [f"{hour:02}h" for hour in hours]],
         y=mean,
-        marker_color=look.SKY,
+        marker_color=style.SKY,
         error_y={"array": pattern["max"] - mean, "arrayminus": mean - pattern["min"]},
     )
 
 
 def forecast(found: Forecast, label: str) -> go.Figure:
-    future, ahead = found.future, look.wall(found.future.index)
-    figure = look.new_figure(look.time_title(future.index.tz), label)
+    future, ahead = found.future, style.wall(found.future.index)
+    figure = style.new_figure(style.time_title(future.index.tz), label)
     marks = {"mode": "lines+markers", "marker_size": 4, "line_width": 1.5}
-    look.add_line(
-        figure, look.wall(found.history.index), found.history, "Measured", look.BLUE, **marks
+    style.add_line(
+        figure, style.wall(found.history.index), found.history, "Measured", style.BLUE, **marks
     )
     if len(found.gaps):
         marks = {"mode": "markers", "marker_symbol": "diamond-open"}
-        times = look.wall(found.gaps.index)
-        look.add_line(figure, times, found.gaps["mean"], "Filled in", look.INK, **marks)
+        times = style.wall(found.gaps.index)
+        style.add_line(figure, times, found.gaps["mean"], "Filled in", style.INK, **marks)
     if future["upper"].notna().any():
-        look.add_line(figure, ahead, future["lower"], "Lower", look.ORANGE, line_width=0)
+        style.add_line(figure, ahead, future["lower"], "Lower", style.ORANGE, line_width=0)
         figure.data[-1].showlegend = False
-        band = {"fill": "tonexty", "fillcolor": look.PALE_ORANGE, "line_width": 0}
-        look.add_line(figure, ahead, future["upper"], f"{LEVEL:.0%} interval", look.ORANGE, **band)
+        band = {"fill": "tonexty", "fillcolor": style.PALE_ORANGE, "line_width": 0}
+        style.add_line(
+            figure, ahead, future["upper"], f"{LEVEL:.0%} interval", style.ORANGE, **band
+        )
     name = "Forecast (provisional)" if found.provisional else "Forecast"
-    look.add_line(figure, ahead, future["mean"], name, look.RED, line_width=1.5)
+    style.add_line(figure, ahead, future["mean"], name, style.RED, line_width=1.5)
     return figure
 
 
 def correlogram(checks: "Diagnostics") -> go.Figure:
-    figure = look.new_figure("Lag (windows)", "Correlation of errors (–)", 280)
-    figure.add_bar(x0=1, dx=1, y=checks.correlogram, marker_color=look.BLUE)
+    figure = style.new_figure("Lag (windows)", "Correlation of errors (–)", 280)
+    figure.add_bar(x0=1, dx=1, y=checks.correlogram, marker_color=style.BLUE)
     for sign in (-1, 1):
-        figure.add_hline(sign * checks.correlogram_bound, line_color=look.GREY, line_dash="dash")
+        figure.add_hline(sign * checks.correlogram_bound, line_color=style.GREY, line_dash="dash")
     return figure
 
 
 def quantiles(checks: "Diagnostics") -> go.Figure:
-    figure = look.new_figure("Normal quantile (σ)", "Error quantile (σ)", 280, showlegend=False)
+    figure = style.new_figure("Normal quantile (σ)", "Error quantile (σ)", 280, showlegend=False)
     normal = checks.qq_theoretical
-    look.add_line(figure, normal, normal, "Normal", look.GREY, line_dash="dash")
-    look.add_line(figure, normal, checks.qq_sample, "Errors", look.BLUE, mode="markers")
+    style.add_line(figure, normal, normal, "Normal", style.GREY, line_dash="dash")
+    style.add_line(figure, normal, checks.qq_sample, "Errors", style.BLUE, mode="markers")
     return figure
 
 
 def return_levels(levels: pd.DataFrame, largest_mpa: float) -> go.Figure:
-    figure = look.new_figure("Exceeded about once in", "Stress range at the detail (MPa)", 380)
+    figure = style.new_figure("Exceeded about once in", "Stress range at the detail (MPa)", 380)
     days = levels["period_days"]
-    look.add_line(
-        figure, days, levels["upper_mpa"], "", look.ORANGE, line_width=0, showlegend=False
+    style.add_line(
+        figure, days, levels["upper_mpa"], "", style.ORANGE, line_width=0, showlegend=False
     )
-    band = {"fill": "tonexty", "fillcolor": look.PALE_ORANGE, "line_width": 0}
-    look.add_line(figure, days, levels["lower_mpa"], f"{LEVEL:.0%} interval", look.ORANGE, **band)
-    look.add_line(figure, days, levels["median_mpa"], "Median", look.RED, mode="lines+markers")
+    band = {"fill": "tonexty", "fillcolor": style.PALE_ORANGE, "line_width": 0}
+    style.add_line(figure, days, levels["lower_mpa"], f"{LEVEL:.0%} interval", style.ORANGE, **band)
+    style.add_line(figure, days, levels["median_mpa"], "Median", style.RED, mode="lines+markers")
     level = [largest_mpa] * len(days)
-    look.add_line(figure, days, level, "Largest measured", look.INK, line_dash="dash")
+    style.add_line(figure, days, level, "Largest measured", style.INK, line_dash="dash")
     return figure.update_xaxes(type="log", tickvals=days, ticktext=[period(d) for d in days])
 
 

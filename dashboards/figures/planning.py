@@ -3,9 +3,9 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from dashboards.figures.look import BLUE, GREY, ORANGE, RED, add_line, as_text, new_figure
-from shm.reports import plan_wording as wording
-from shm.reports.plan_wording import Summary
+from dashboards.figures.style import BLUE, GREY, ORANGE, RED, add_line, as_text, new_figure
+from shm.studies.plan import text as wording
+from shm.studies.plan.text import Summary
 
 _STYLES = ((GREY, "dot"), (ORANGE, "dash"), (BLUE, "solid"))
 _MARKS = ("square", "triangle-up", "diamond", "triangle-down", "cross")

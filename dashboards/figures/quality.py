@@ -3,15 +3,15 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.figures import look
+from dashboards.figures import style
 
 # Each costs the browser time.
 _MOST_DOTS, _MOST_POINTS = 1000, 4000
 
 
 def noise(daily: pd.Series) -> go.Figure:
-    figure = look.new_figure("Day (local)", "Noise, standard deviation (µε)", 300)
-    look.add_line(figure, daily.index, daily, "Noise", look.BLUE, mode="lines+markers")
+    figure = style.new_figure("Day (local)", "Noise, standard deviation (µε)", 300)
+    style.add_line(figure, daily.index, daily, "Noise", style.BLUE, mode="lines+markers")
     figure.update_traces(marker_size=5 if len(daily) < 100 else 2)
     if len(daily) < 10:
         figure.update_xaxes(tickvals=list(daily.index), tickformat="%d %b %Y")
@@ -19,12 +19,12 @@ def noise(daily: pd.Series) -> go.Figure:
 
 
 def thermal_scatter(table: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Temperature (°C)", "Slow strain (µε)", 380)
+    figure = style.new_figure("Temperature (°C)", "Slow strain (µε)", 380)
     # Every n-th step, with n no multiple of 2 or 3, so that all hours of the day are among them.
     rows = table.iloc[:: 6 * round(len(table) / (6 * _MOST_DOTS)) + 1]
     for key, name, marker in (
-        ("slow_strain_microstrain", "Measured", {"color": look.BLUE, "size": 6, "opacity": 0.5}),
-        ("fitted_microstrain", "Fitted, with the lag", {"color": look.ORANGE, "size": 3}),
+        ("slow_strain_microstrain", "Measured", {"color": style.BLUE, "size": 6, "opacity": 0.5}),
+        ("fitted_microstrain", "Fitted, with the lag", {"color": style.ORANGE, "size": 3}),
     ):
         x = rows["temperature_degc"]
         figure.add_scatter(x=x, y=rows[key], name=name, mode="markers", marker=marker)
@@ -33,11 +33,11 @@ def thermal_scatter(table: pd.DataFrame) -> go.Figure:
 
 def thermal_residuals(table: pd.DataFrame) -> go.Figure:
     times = pd.DatetimeIndex(table["start"])
-    figure = look.new_figure(look.time_title(times.tz), "Measured minus fitted (µε)", 380)
+    figure = style.new_figure(style.time_title(times.tz), "Measured minus fitted (µε)", 380)
     values = table["residual_microstrain"].set_axis(times)
     if len(times) > 1:
         values = values.asfreq(times.diff().min())  # a gap breaks the line
     if len(values) > _MOST_POINTS:  # a stroke from each day's least value to its greatest
         values = values.resample("D").agg(["min", "max"]).stack().droplevel(1)
-    look.add_line(figure, look.wall(values.index), values, "Residual", look.BLUE, line_width=1)
+    style.add_line(figure, style.wall(values.index), values, "Residual", style.BLUE, line_width=1)
     return figure

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboards.figures import look
+from dashboards.figures import style
 from shm.presentation.envelopes import History
 
-_COVERAGE_SCALE = [[0, look.RED], [0.5, "#F6DDA0"], [1, look.BLUE]]
+_COVERAGE_SCALE = [[0, style.RED], [0.5, "#F6DDA0"], [1, style.BLUE]]
 
 
 def strain_history(
@@ -22,9 +22,11 @@ def strain_history(
     """Panels on one time axis. The baseline is not final within `unsettled_ns`."""
 
     def local(times_ns: object) -> pd.DatetimeIndex:
-        return look.wall(pd.to_datetime(times_ns, utc=True).tz_convert(zone))
+        return style.wall(pd.to_datetime(times_ns, utc=True).tz_convert(zone))
 
-    figure = look.new_figure(look.time_title(zone), "Traffic strain (µε)", 520, selectdirection="h")
+    figure = style.new_figure(
+        style.time_title(zone), "Traffic strain (µε)", 520, selectdirection="h"
+    )
     foot = 0.22 if temperature else 0.0
     figure.update_layout(
         xaxis={"range": list(local(list(span_ns))), "anchor": "y3" if temperature else "y2"},
@@ -32,18 +34,18 @@ def strain_history(
         yaxis2={"domain": [foot, 0.5 + foot / 3], "title": {"text": "Raw strain (µε)"}},
     )
     for source, key, name, colour, axis in (
-        (strain, "traffic", "Traffic strain (raw minus baseline)", look.BLUE, "y"),
-        (strain, "raw", "Raw strain", look.GREY, "y2"),
-        (temperature, "raw", "Temperature", look.GREEN, "y3"),
+        (strain, "traffic", "Traffic strain (raw minus baseline)", style.BLUE, "y"),
+        (strain, "raw", "Raw strain", style.GREY, "y2"),
+        (temperature, "raw", "Temperature", style.GREEN, "y3"),
     ):
         if source:
             times, values = local(source.table.index), source.table[f"{key}_max"].to_numpy()
             if source.step_s:  # a stroke from each step's least value to its greatest
                 values = np.column_stack([source.table[f"{key}_min"], values]).ravel()
                 times = times.repeat(2)
-            look.add_line(figure, times, values, name, colour, yaxis=axis, line_width=1)
+            style.add_line(figure, times, values, name, colour, yaxis=axis, line_width=1)
     baseline = strain.table["baseline"]
-    look.add_line(figure, local(baseline.index), baseline, "Baseline", look.RED, yaxis="y2")
+    style.add_line(figure, local(baseline.index), baseline, "Baseline", style.RED, yaxis="y2")
     if temperature:
         figure.update_layout(yaxis3={"domain": [0, 0.18], "title": {"text": "Temp. (°C)"}})
     if unsettled_ns[0] < span_ns[1]:
@@ -61,7 +63,7 @@ def strain_history(
 
 def coverage_map(percent: pd.DataFrame, y_title: str, height: int) -> go.Figure:
     """Columns are days, and rows numbers."""
-    figure = look.new_figure("Day (local)", y_title, height)
+    figure = style.new_figure("Day (local)", y_title, height)
     gap = 1 if percent.shape[1] < 120 else 0
     figure.add_heatmap(
         x=percent.columns,
@@ -84,6 +86,6 @@ def coverage_map(percent: pd.DataFrame, y_title: str, height: int) -> go.Figure:
 
 
 def waveform(samples: pd.DataFrame) -> go.Figure:
-    figure = look.new_figure("Time from the peak (s)", "Traffic strain (µε)", 380)
-    look.add_line(figure, samples["seconds"], samples["traffic_microstrain"], "Strain", look.BLUE)
+    figure = style.new_figure("Time from the peak (s)", "Traffic strain (µε)", 380)
+    style.add_line(figure, samples["seconds"], samples["traffic_microstrain"], "Strain", style.BLUE)
     return figure

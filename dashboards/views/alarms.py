@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 import streamlit as st
 
-from dashboards import parts
-from dashboards.access import current_user
-from dashboards.need import ALARM_LEVELS, alarm_title
+from dashboards import widgets
+from dashboards.attention import ALARM_LEVELS, alarm_title
+from dashboards.auth.access import current_user
 from dashboards.selection import select_site
 from dashboards.sources import Folders
 from shm.alarms.log import acknowledge, open_alarms, past_alarms
@@ -22,7 +22,7 @@ _REPORT_TYPES = {".pdf": "application/pdf", ".html": "text/html"}
 
 def show(folders: Folders) -> None:
     key, site = select_site(folders)
-    parts.tabs(
+    widgets.tabs(
         {
             "Open alarms": lambda: _open(key, site),
             "Log": lambda: _log(key, site),
@@ -34,11 +34,11 @@ def show(folders: Folders) -> None:
 def _open(key: str, site: Site) -> None:
     alarms = open_alarms(site)
     if refusal := st.session_state.pop("refusal", None):
-        parts.banner("critical", "Not acknowledged", refusal)
+        widgets.banner("critical", "Not acknowledged", refusal)
     if not alarms:
-        parts.banner("unknown", "No open alarms", "They are raised while `shm serve` runs.")
+        widgets.banner("unknown", "No open alarms", "They are raised while `shm serve` runs.")
         return
-    parts.hint(
+    widgets.hint(
         "Acknowledging logs who has seen an alarm. It closes an overload, or an incident that was "
         "over when it was found. Any other alarm stays open until its cause is gone."
         + " Only an operator may acknowledge."
@@ -52,17 +52,19 @@ def _open(key: str, site: Site) -> None:
         | {"Opened": _local(site, a.opened), "Acknowledged by": a.acknowledged_by}
         for a in alarms
     ]
-    parts.download("open alarms", key, site.config.simulated, lambda: pd.DataFrame(rows))
+    widgets.download("open alarms", key, site.config.simulated, lambda: pd.DataFrame(rows))
 
 
 def _alarm(key: str, site: Site, alarm: Alarm) -> None:
-    parts.banner(alarm.level, f"{ALARM_LEVELS[alarm.level]} · {alarm_title(alarm)}", alarm.message)
+    widgets.banner(
+        alarm.level, f"{ALARM_LEVELS[alarm.level]} · {alarm_title(alarm)}", alarm.message
+    )
     text = f"Alarm {alarm.id}, open since {_local(site, alarm.opened)}."
     if alarm.acknowledged_by:
         seen = [entry for entry in alarm.log if entry.event == "acknowledged"][-1]
         note = f": {seen.text}" if seen.text else "."
         text += f" Acknowledged by {seen.who} on {_local(site, seen.time)}{note}"
-    parts.hint(text)
+    widgets.hint(text)
     if not alarm.acknowledged_by and current_user().may_operate:
         name = f"{key} {alarm.id}"
         with st.form(f"form {name}", border=False), st.container(horizontal=True):
@@ -106,11 +108,11 @@ def _log(key: str, site: Site) -> None:
         ]
 
     if not (latest := rows(_LISTED_ENTRIES)):
-        parts.banner("unknown", "The log is empty", "No alarm has been raised.")
+        widgets.banner("unknown", "The log is empty", "No alarm has been raised.")
         return
-    parts.section("Alarm log", "The newest entries first. The download has all.")
-    parts.table(latest)
-    parts.download("alarm log", key, site.config.simulated, lambda: pd.DataFrame(rows(2**31)))
+    widgets.section("Alarm log", "The newest entries first. The download has all.")
+    widgets.table(latest)
+    widgets.download("alarm log", key, site.config.simulated, lambda: pd.DataFrame(rows(2**31)))
 
 
 def _reports(site: Site) -> None:
@@ -122,12 +124,12 @@ def _reports(site: Site) -> None:
     ]
     if not files:
         advice = "`shm report` writes one now, and `shm serve` one for each period in `[reports]`."
-        parts.banner("unknown", "No reports yet", advice)
+        widgets.banner("unknown", "No reports yet", advice)
         return
     reports: dict[str, list[Path]] = {}
     for path in sorted(files, key=lambda path: (path.stat().st_mtime, path.name), reverse=True):
         reports.setdefault(path.stem, []).append(path)
-    parts.section("Reports", "The newest first.")
+    widgets.section("Reports", "The newest first.")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         name = st.selectbox("Report", list(reports), width=420)
         for path in sorted(reports[name], reverse=True):
@@ -140,8 +142,8 @@ def _reports(site: Site) -> None:
                 icon=":material/download:",
             )
     written = datetime.fromtimestamp(reports[name][0].stat().st_mtime, site.config.zone)
-    parts.hint(f"Written on {parts.clock(written)}.")
+    widgets.hint(f"Written on {widgets.clock(written)}.")
 
 
 def _local(site: Site, time: datetime) -> str:
-    return parts.clock(time.astimezone(site.config.zone))
+    return widgets.clock(time.astimezone(site.config.zone))

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from dashboards import charts, parts
+from dashboards import charts, widgets
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
-from dashboards.views import assurance, what_if
+from dashboards.views import code_check, what_if
 from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult
 from shm.assessment.totals import Totals
@@ -22,30 +22,30 @@ def show(folders: Folders) -> None:
         chosen.explain_absence("damage or β")
         return
     verdict = formats.detail_verdict(detail)
-    parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
+    widgets.banner(verdict.level, widgets.STATES[verdict.level], verdict.text)
     _headline(fatigue := detail.fatigue)
     if not code_check_summary(fatigue, detail.settings)["met"]:
-        parts.hint("With partial factors, the code's check is not met: see the Code check tab.")
+        widgets.hint("With partial factors, the code's check is not met: see the Code check tab.")
     found = chosen, detail, detail.totals, fatigue
-    parts.tabs(
+    widgets.tabs(
         {
-            "Reliability": lambda: parts.side_by_side(
+            "Reliability": lambda: widgets.side_by_side(
                 lambda: _reliability(*found), lambda: _life(*found)
             ),
             "Damage": lambda: _damage(*found),
-            "Importance": lambda: assurance.importance(chosen, fatigue),
-            "Code check": lambda: assurance.code_check(chosen, detail, fatigue),
-            "History of β": lambda: assurance.history(chosen, detail),
-            "Whole structure": lambda: assurance.system(chosen),
+            "Importance": lambda: code_check.importance(chosen, fatigue),
+            "Code check": lambda: code_check.code_check(chosen, detail, fatigue),
+            "History of β": lambda: code_check.history(chosen, detail),
+            "Whole structure": lambda: code_check.system(chosen),
             "What if": lambda: what_if.show(chosen, detail, fatigue),
         }
     )
-    parts.notes(chosen.result.warnings + detail.warnings)
+    widgets.notes(chosen.result.warnings + detail.warnings)
 
 
 def _damage(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
     found = chosen, detail, totals, fatigue
-    parts.side_by_side(lambda: _sn_diagram(*found), lambda: _windows(*found))
+    widgets.side_by_side(lambda: _sn_diagram(*found), lambda: _windows(*found))
     _sources(chosen, detail, fatigue)
 
 
@@ -58,11 +58,11 @@ def _headline(fatigue: Fatigue) -> None:
         "Damage so far": formats.number(sum(fatigue.so_far.values())),
         "Damage a year": formats.number(fatigue.damage_per_year),
     }
-    parts.metrics(values)
+    widgets.metrics(values)
 
 
 def _reliability(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
-    parts.section(
+    widgets.section(
         "Reliability over the service life",
         "Annual: failure in that year, given survival so far. Cumulative: by then. Cut off at ±8.",
     )
@@ -74,14 +74,14 @@ def _reliability(chosen: Selection, detail: DetailResult, totals: Totals, fatigu
 def _life(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
     growth = chosen.site.config.traffic_growth_percent
     traffic = f"changes by {growth:g}% a year" if growth else "stays as measured"
-    parts.section(
+    widgets.section(
         "Damage over the service life", f"Before and after monitoring, traffic {traffic}."
     )
     charts.zoomable(figures.damage_over_life(fatigue), f"life {chosen.owner}")
 
 
 def _sn_diagram(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
-    parts.section(
+    widgets.section(
         "Spectrum against the S-N curve",
         f"The {formats.duration(totals.measured_hours)} measured. Curve: {fatigue.curve.title}.",
     )
@@ -95,7 +95,7 @@ def _sn_diagram(chosen: Selection, detail: DetailResult, totals: Totals, fatigue
 
 def _windows(chosen: Selection, detail: DetailResult, totals: Totals, fatigue: Fatigue) -> None:
     hours = chosen.site.config.analysis.window_hours
-    parts.section("Damage while monitored", f"In windows of {hours} h, with the gaps filled in.")
+    widgets.section("Damage while monitored", f"In windows of {hours} h, with the gaps filled in.")
     charts.zoomable(figures.damage_by_window(fatigue.damage_by_window), f"damage {chosen.owner}")
     chosen.download("windows", lambda: exports.windows(detail, totals))
 
@@ -112,8 +112,8 @@ def _sources(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
     if fatigue.so_far["filled_in"] and (ends := detail.damage_filled_in_interval):
         low, high = map(formats.number, ends)
         text += f" The 90% interval of the damage in gaps is {low} to {high}."
-    parts.section("Where the damage comes from", text)
-    parts.table(
+    widgets.section("Where the damage comes from", text)
+    widgets.table(
         [{"Part": a, "So far": formats.number(b), end: formats.number(c)} for a, b, c in rows]
     )
     chosen.download("damage parts", lambda: pd.DataFrame(rows, columns=["Part", "So far", end]))

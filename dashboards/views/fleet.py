@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from dashboards import charts, parts
-from dashboards.need import CHECK, Reason, reasons
+from dashboards import charts, widgets
+from dashboards.attention import CHECK, Reason, reasons
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
 from shm.core.errors import ShmError
@@ -42,22 +42,22 @@ def show(folders: Folders) -> None:
         key=lambda e: (formats.LEVELS.index(e.reason.level), e.reason.state != CHECK, e.urgency)
     )
     needy = [entry for entry in entries if entry.reason.level != "fine"]
-    parts.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
+    widgets.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
     for entry in needy[:3] or entries[:1]:
         entry.reason.show(entry.key, f"{entry.name}: ")
-    parts.section("Structures, by need")
-    parts.table(
+    widgets.section("Structures, by need")
+    widgets.table(
         [
             {
-                "State": parts.tag(e.reason.level, e.reason.state),
-                "Structure": parts.marked(parts.link(e.name, "structure", site=e.key), e.marks),
+                "State": widgets.tag(e.reason.level, e.reason.state),
+                "Structure": widgets.marked(widgets.link(e.name, "structure", site=e.key), e.marks),
                 **{column: e.cells.get(column, "–") for column in _COLUMNS},
                 **_alarm_link(e),
             }
             for e in entries
         ]
     )
-    parts.hint(
+    widgets.hint(
         "β is the reliability index: the higher, the safer. Annual β stands for the chance of "
         "fatigue failure within one year, and 3.7 is about 1 in 10,000. Life left is how long "
         "the worst detail stays at or above its target."
@@ -66,13 +66,13 @@ def show(folders: Folders) -> None:
         {"Structure": e.name, "Verdict": e.reason.text, "Marks": ", ".join(e.marks), **e.cells}
         for e in entries
     ]
-    parts.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
+    widgets.download("ranking", "fleet", False, lambda: pd.DataFrame(rows))
     charts.preload()
 
 
 def _alarm_link(entry: _Entry) -> dict[str, str]:
     text = entry.cells.get("Open alarms", "none")
-    return {} if text == "none" else {"Open alarms": parts.link(text, "alarms", site=entry.key)}
+    return {} if text == "none" else {"Open alarms": widgets.link(text, "alarms", site=entry.key)}
 
 
 def _headline(entries: list[_Entry]) -> str:
@@ -100,7 +100,7 @@ def _entry(key: str, folder: Path) -> _Entry:
     if reason.level == "unknown":
         reason = replace(reason, text=" ".join([reason.text, *result.all_warnings()]))
     urgency = math.inf, math.inf
-    cells = {"Newest data": parts.age(ends.max()) if len(ends) else "none"}
+    cells = {"Newest data": widgets.age(ends.max()) if len(ends) else "none"}
     cells["Open alarms"] = _counted(alarms)
     if result.details:
         worst = formats.by_need(result.details)[0]
@@ -117,5 +117,5 @@ def _entry(key: str, folder: Path) -> _Entry:
 def _counted(alarms: list[Alarm]) -> str:
     critical = sum(alarm.level == "critical" for alarm in alarms)
     texts = [f"{critical} critical"] * bool(critical)
-    texts += [parts.count(len(alarms) - critical, "warning")] * (len(alarms) > critical)
+    texts += [widgets.count(len(alarms) - critical, "warning")] * (len(alarms) > critical)
     return ", ".join(texts) or "none"

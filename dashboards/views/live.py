@@ -5,7 +5,7 @@ from datetime import timezone, tzinfo
 import pandas as pd
 import streamlit as st
 
-from dashboards import charts, parts
+from dashboards import charts, widgets
 from dashboards.figures.strain import strain_history, waveform
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders, fresh_detail
@@ -42,7 +42,7 @@ def show(folders: Folders) -> None:
     if detail is None or channel is None or extent is None:
         chosen.explain_absence("strain")
         return
-    parts.tabs(
+    widgets.tabs(
         {
             "Strain": lambda: _strain(chosen, detail, channel, extent),
             "Largest events": lambda: _events(chosen, detail),
@@ -62,9 +62,9 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
         thermometer(site, channel.name),
     )
     newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
-    parts.hint(
+    widgets.hint(
         f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
-        f"Newest sample: {parts.clock(newest)}, {parts.age(newest)}. {_resolution(strain)} "
+        f"Newest sample: {widgets.clock(newest)}, {widgets.age(newest)}. {_resolution(strain)} "
         f"The last {duration(MARGIN_NS / HOUR_NS)} are not final: their baseline, and so their "
         "damage, may still change. Drag across the plot to zoom in."
     )
@@ -90,11 +90,11 @@ def _damage(site: Site, name: str) -> None:
     if detail and (totals := detail.totals) and (fatigue := detail.fatigue):
         since = totals.windows.index[-1]
         latest = fatigue.damage_by_window["measured"].iloc[-1]
-        parts.metrics(
+        widgets.metrics(
             {
                 "Damage measured (Miner sum)": number(fatigue.damage_measured, ".6g"),
                 f"Of that, since {since:%a %H:%M}": number(latest, ".4g"),
-                "Counted up to": parts.clock(totals.end),
+                "Counted up to": widgets.clock(totals.end),
             }
         )
 
@@ -108,27 +108,27 @@ def _events(chosen: Selection, detail: DetailResult) -> None:
     listed = table.head(_LISTED_EVENTS)
     left, right = st.columns([2, 3], gap="large")
     with left:
-        parts.section("Largest events", f"The largest ranges within a minute on {channel}.")
-        parts.table(
+        widgets.section("Largest events", f"The largest ranges within a minute on {channel}.")
+        widgets.table(
             [
                 {
-                    "Local time": parts.clock(row.time),
+                    "Local time": widgets.clock(row.time),
                     "Range (µε)": f"{row.range_microstrain:,.1f}",
                     "At the detail (MPa)": f"{row.range_mpa:,.1f}",
-                    "": parts.tag("warning", "▲ Overload") if row.overload else "",
+                    "": widgets.tag("warning", "▲ Overload") if row.overload else "",
                 }
                 for row in listed.itertuples()
             ]
         )
         chosen.download("events", lambda: table)
     with right:
-        parts.section("Waveform", "Every sample. Drag a box to zoom in.")
+        widgets.section("Waveform", "Every sample. Drag a box to zoom in.")
         peak = st.selectbox(
-            "Event", list(listed["time"]), format_func=parts.clock, key=f"event {chosen.owner}"
+            "Event", list(listed["time"]), format_func=widgets.clock, key=f"event {chosen.owner}"
         )
         samples = envelopes.waveform(site, channel, peak)
         if samples.empty:
-            parts.hint("The store holds no samples of that time.")
+            widgets.hint("The store holds no samples of that time.")
         else:
             charts.zoomable(waveform(samples), f"event {peak.value} {chosen.owner}")
             chosen.download("waveform", lambda: samples)

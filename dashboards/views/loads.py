@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 from scipy.special import bdtr
 
-from dashboards import charts, parts
+from dashboards import charts, widgets
 from dashboards.figures import loads as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
@@ -21,6 +21,7 @@ from shm.assessment.forecasts import (
 )
 from shm.assessment.results import DetailResult
 from shm.assessment.totals import Totals
+from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
 from shm.presentation import exports, load_statistics
 from shm.site.folder import Site
 
@@ -35,7 +36,7 @@ def show(folders: Folders) -> None:
         chosen.explain_absence("traffic cycles")
         return
     found = chosen, detail, detail.totals
-    parts.tabs(
+    widgets.tabs(
         {
             "Cycles": lambda: _cycles(*found),
             "Forecast": lambda: _model(*found, _forecast),
@@ -43,18 +44,18 @@ def show(folders: Folders) -> None:
             "Extremes": lambda: _extremes(*found),
         }
     )
-    parts.notes(detail.warnings)
+    widgets.notes(detail.warnings)
 
 
 def _cycles(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     found = chosen, detail, totals
-    parts.side_by_side(lambda: _spectrum(*found), lambda: _matrix(*found))
+    widgets.side_by_side(lambda: _spectrum(*found), lambda: _matrix(*found))
     _windows(*found)
 
 
 def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     table = exports.spectrum(detail, totals)
-    parts.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
+    widgets.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
     charts.plain(figures.spectrum(load_statistics.binned_spectrum(table)), "spectrum")
     chosen.download("spectrum", lambda: table)
 
@@ -64,8 +65,8 @@ def _matrix(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     counts = load_statistics.rainflow_matrix(
         chosen.site, detail.settings.channel, start.value, end.value
     )
-    what = f"of {load_statistics.EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
-    parts.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
+    what = f"of {EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
+    widgets.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
     if not counts.empty:
         charts.plain(figures.matrix(counts), "matrix")
         chosen.download("matrix", lambda: counts.stack().rename("cycles").reset_index())
@@ -75,14 +76,14 @@ def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     left, right = st.columns(2, gap="large")
     with left:
         hours = chosen.site.config.analysis.window_hours
-        parts.section("Ranges by window", f"A window lasts {hours} h on the local clock.")
+        widgets.section("Ranges by window", f"A window lasts {hours} h on the local clock.")
         charts.zoomable(figures.window_ranges(totals.windows), f"ranges {chosen.owner}")
         chosen.download("windows", lambda: exports.windows(detail, totals))
     with right:
         if totals.windows["family"].isna().all():
-            parts.section("Window fits", "No window has enough cycles for a fit yet.")
+            widgets.section("Window fits", "No window has enough cycles for a fit yet.")
         else:
-            parts.section(
+            widgets.section(
                 "Window fits", "Each window's best distribution. At 1 it keeps the damage."
             )
             charts.zoomable(figures.window_fits(totals.windows), f"fits {chosen.owner}")
@@ -91,9 +92,9 @@ def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
 def _extremes(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     levels, title = daily_return_levels(detail, totals), "The largest loads to expect"
     if levels.empty:
-        parts.section(title, "This needs 14 well-covered days whose largest loads differ.")
+        widgets.section(title, "This needs 14 well-covered days whose largest loads differ.")
         return
-    parts.section(
+    widgets.section(
         title,
         f"From the largest range of each of {levels['days'][0]:,} days. Periods far longer than "
         "the record are extrapolated, and know nothing of special transports.",
@@ -108,9 +109,9 @@ def _extremes(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
         }
         for row in levels.itertuples()
     ]
-    parts.side_by_side(
+    widgets.side_by_side(
         lambda: charts.plain(figures.return_levels(levels, largest_mpa), "extremes"),
-        lambda: parts.table(rows),
+        lambda: widgets.table(rows),
     )
     chosen.download("return levels", lambda: levels)
 
@@ -123,7 +124,7 @@ def _model(
 ) -> None:
     forecasts = channel_forecasts(chosen.site, detail.settings.channel, totals.windows)
     if not forecasts:
-        parts.section("Forecast", "It starts when the first window is complete.")
+        widgets.section("Forecast", "It starts when the first window is complete.")
         return
     # Damage follows this one. The plain count is mostly of cycles too small to matter.
     keys = sorted(forecasts, key=lambda key: key != "equivalent_range_microstrain")
@@ -140,13 +141,17 @@ def _forecast(
         figure.update_xaxes(range=[t.tz_localize(None) for t in (since, found.future.index[-1])])
     if detail.fatigue and (change := detail.fatigue.projection.change):
         text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
-        parts.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
+        widgets.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
         figure.add_vline(change.start.tz_localize(None), line_dash="dot", line_width=1)
-    parts.section(f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in.")
+    widgets.section(
+        f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in."
+    )
     charts.zoomable(figure, f"forecast {key} {chosen.owner}")
     chosen.download("forecast", lambda: exports.forecast(chosen.site, detail, totals))
     pattern = load_statistics.weekly_pattern(totals.windows, key)
-    parts.section("Weekly pattern", "The mean of the measured weeks, with the least and greatest.")
+    widgets.section(
+        "Weekly pattern", "The mean of the measured weeks, with the least and greatest."
+    )
     charts.plain(figures.weekly(pattern, label), "weekly")
     chosen.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
 
@@ -165,7 +170,7 @@ def _diagnostics(
 ) -> None:
     title, site, channel = "Can the forecast be trusted?", chosen.site, detail.settings.channel
     if found.provisional:
-        parts.section(title, "It is provisional. The checks need two weeks of windows.")
+        widgets.section(title, "It is provisional. The checks need two weeks of windows.")
         return
     checks = _checks(site, repr(site.config), channel, key, found.history)
     rows = []
@@ -182,14 +187,14 @@ def _diagnostics(
         ):
             rows.append({"Check": question, "Answer": _answer(p), "Test": f"{name}: p = {p:.2g}"})
     if rows:
-        parts.section(title)
-        parts.table(rows)
+        widgets.section(title)
+        widgets.table(rows)
         chosen.download("checks", lambda: pd.DataFrame(rows))
     if tests:
         left, right = st.columns(2, gap="large")
         with left:
-            parts.hint("By chance alone, 19 bars in 20 stay between the dashed lines.")
+            widgets.hint("By chance alone, 19 bars in 20 stay between the dashed lines.")
             charts.plain(figures.correlogram(tests), "correlogram")
         with right:
-            parts.hint("Normally distributed errors lie on the dashed line.")
+            widgets.hint("Normally distributed errors lie on the dashed line.")
             charts.plain(figures.quantiles(tests), "quantiles")

@@ -6,8 +6,8 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from dashboards import charts, parts
-from dashboards.access import current_user
+from dashboards import charts, widgets
+from dashboards.auth.access import current_user
 from dashboards.figures import planning as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
@@ -16,8 +16,8 @@ from shm.assessment.results import DetailResult
 from shm.core.clock import present
 from shm.core.errors import ShmError
 from shm.presentation.formats import crack_verdict
-from shm.reports import plan_wording as wording
 from shm.store.inspections import Inspection
+from shm.studies.plan import text as wording
 
 _NO_METHOD = "None: a repair alone"
 _NOTHING, _CRACK = "Nothing found", "Crack found"
@@ -29,14 +29,14 @@ def show(folders: Folders) -> None:
         chosen.explain_absence("plan")
         return
     if verdict := crack_verdict(detail):
-        parts.banner(verdict.level, parts.STATES[verdict.level], verdict.text)
-    parts.tabs(
+        widgets.banner(verdict.level, widgets.STATES[verdict.level], verdict.text)
+    widgets.tabs(
         {"Plan": lambda: _plan(chosen, detail), "Inspections": lambda: _records(chosen, detail)}
     )
 
 
 def _plan(chosen: Selection, detail: DetailResult) -> None:
-    from shm.studies.plan import plan_detail
+    from shm.studies.plan.run import plan_detail
 
     if detail.fatigue is None:
         chosen.explain_absence("plan")
@@ -45,47 +45,49 @@ def _plan(chosen: Selection, detail: DetailResult) -> None:
         with st.spinner("Searching for the plan. This takes some seconds, once."):
             summary = plan_detail(chosen.site, detail)
     except ShmError as error:
-        parts.banner("critical", "No plan can be made", str(error))
+        widgets.banner("critical", "No plan can be made", str(error))
         return
     text = f"{wording.next_due(summary)} {wording.deadline(summary)}"
     if summary["plan"] is None:
-        parts.banner("critical", "No plan keeps the target", text)
+        widgets.banner("critical", "No plan keeps the target", text)
     else:
         head = "Plan with example costs" if summary["example_values"] else "Plan"
-        parts.banner("warning" if summary["next"] else "unknown", head, text)
+        widgets.banner("warning" if summary["next"] else "unknown", head, text)
 
     def reliability() -> None:
-        parts.section("Annual β", f"From {summary['as_of']}. Cut off at ±8.")
+        widgets.section("Annual β", f"From {summary['as_of']}. Cut off at ±8.")
         charts.plain(figures.betas(summary), "planned betas")
-        parts.hint(wording.BETAS_EXPLAINED)
+        widgets.hint(wording.BETAS_EXPLAINED)
         if summary["next"]:
-            parts.table(wording.actions(summary))
+            widgets.table(wording.actions(summary))
         chosen.download("planned β", lambda: pd.DataFrame(summary["years"]))
 
     def costs() -> None:
-        parts.section("Cost against reliability", "Over the rest of the life, discounted to now.")
+        widgets.section("Cost against reliability", "Over the rest of the life, discounted to now.")
         charts.plain(figures.front(summary), "pareto front")
-        parts.table(wording.comparison(summary))
+        widgets.table(wording.comparison(summary))
 
-    parts.side_by_side(reliability, costs)
-    parts.section("Basis", wording.model(summary))
-    parts.table(wording.settings(summary))
-    parts.notes(wording.with_site_warnings(summary, chosen.result.warnings + detail.warnings))
+    widgets.side_by_side(reliability, costs)
+    widgets.section("Basis", wording.model(summary))
+    widgets.table(wording.settings(summary))
+    widgets.notes(wording.with_site_warnings(summary, chosen.result.warnings + detail.warnings))
 
 
 def _records(chosen: Selection, detail: DetailResult) -> None:
     if outcome := st.session_state.pop("inspection outcome", None):
-        parts.banner(*outcome)
+        widgets.banner(*outcome)
     found = [one for one in log.all_inspections(chosen.site) if one.detail == detail.name][::-1]
-    parts.section("Inspections and repairs", "The newest first." if found else "None is recorded.")
+    widgets.section(
+        "Inspections and repairs", "The newest first." if found else "None is recorded."
+    )
     if found:
-        parts.table(wording.records(found))
+        widgets.table(wording.records(found))
         chosen.download("inspections", lambda: pd.DataFrame([one.summary() for one in found]))
     if not current_user().may_operate:
-        parts.hint("Only an operator may record or withdraw an inspection.")
+        widgets.hint("Only an operator may record or withdraw an inspection.")
         return
     standing = [one.id for one in found if not one.withdrawn]
-    parts.side_by_side(
+    widgets.side_by_side(
         lambda: _record_form(chosen, detail), lambda: _withdraw_form(chosen, standing)
     )
 
@@ -95,7 +97,7 @@ def _record_form(chosen: Selection, detail: DetailResult) -> None:
     config, own = chosen.site.config, f"{chosen.owner} {st.session_state.get('changes', 0)}"
     today = present().astimezone(config.zone).date()
     first = today.replace(min(config.opened or 1900, today.year), 1, 1)
-    parts.section("Record one", "Give a crack's depth, its length at the surface, or both.")
+    widgets.section("Record one", "Give a crack's depth, its length at the surface, or both.")
     with st.form(f"record {own}"):
         with st.container(horizontal=True):
             st.date_input("Date", today, first, today, key=f"date {own}", format="YYYY-MM-DD")
@@ -122,7 +124,7 @@ def _withdraw_form(chosen: Selection, numbers: list[int]) -> None:
         log.withdraw(chosen.site, number, who, st.session_state[f"why {own}"], present())
         return f"Record {number} is withdrawn."
 
-    parts.section("Withdraw a wrong one", "It stays listed, and no longer counts.")
+    widgets.section("Withdraw a wrong one", "It stays listed, and no longer counts.")
     with st.form(f"withdraw {own}"):
         st.selectbox("No.", numbers, None, key=f"number {own}")
         st.text_input("Reason", key=f"why {own}")

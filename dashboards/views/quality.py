@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from dashboards import charts, parts
+from dashboards import charts, widgets
 from dashboards.figures import quality as figures
 from dashboards.figures.strain import coverage_map
 from dashboards.selection import Selection, select
@@ -47,8 +47,8 @@ def show(folders: Folders) -> None:
         panels["Masked intervals"] = lambda: _masked(chosen, detail)
         panels["Noise"] = lambda: _noise(chosen, detail, totals)
         panels["Thermal fit"] = lambda: _thermal(chosen, detail, totals)
-    parts.tabs(panels)
-    parts.notes(chosen.result.all_warnings())
+    widgets.tabs(panels)
+    widgets.notes(chosen.result.all_warnings())
 
 
 def _coverage(chosen: Selection) -> None:
@@ -58,7 +58,7 @@ def _coverage(chosen: Selection) -> None:
     start, end = min(t.start for t in analysed), max(t.end for t in analysed)
     if chosen.detail and (channel := chosen.detail.settings.channel) in stored.index:
         hours = hourly_coverage(site, channel, start.value, end.value)
-        parts.section(
+        widgets.section(
             f"Coverage calendar of {channel}",
             "The share of each hour that was measured. A gap counts as unknown, never as no "
             "traffic: its damage is filled in, and shown apart.",
@@ -67,10 +67,10 @@ def _coverage(chosen: Selection) -> None:
         percent = coverage_by(hours, hours.index.hour, days).unstack().reindex(range(24))
         charts.plain(coverage_map(percent, "Hour of the day (local)", 340), "calendar")
         chosen.download("hourly coverage", hours.reset_index)
-    parts.section("Coverage by channel", f"From {parts.clock(start)} to {parts.clock(end)}.")
+    widgets.section("Coverage by channel", f"From {widgets.clock(start)} to {widgets.clock(end)}.")
     table = channel_coverage(site, chosen.result.channels, start.value, end.value)
     table = table.join(stored["end"], how="inner")
-    parts.table(
+    widgets.table(
         [
             {
                 "Channel": row.Index,
@@ -78,7 +78,7 @@ def _coverage(chosen: Selection) -> None:
                 "Measured": duration(row.measured_hours),
                 "Missing": duration(row.missing_hours),
                 "Masked samples": f"{row.masked:,}",
-                "Newest data": parts.age(row.end),
+                "Newest data": widgets.age(row.end),
             }
             for row in table.itertuples()
         ]
@@ -94,14 +94,14 @@ def _share(measured: float, missing: float) -> str:
 def _masked(chosen: Selection, detail: DetailResult) -> None:
     table, channel = exports.masked(chosen.site, detail), detail.settings.channel
     if table.empty:
-        parts.section(f"Masked on {channel}", "Nothing. Every stored sample was counted.")
+        widgets.section(f"Masked on {channel}", "Nothing. Every stored sample was counted.")
         return
-    parts.section(
+    widgets.section(
         f"Masked on {channel}, by reason",
         "Masked samples stay stored, but are not counted. If an interval was a real load, name it "
         "under the channel's `restore` in site.toml.",
     )
-    parts.table(
+    widgets.table(
         [
             {
                 "Reason": reason,
@@ -114,11 +114,11 @@ def _masked(chosen: Selection, detail: DetailResult) -> None:
         ]
     )
     latest = table.iloc[::-1].head(_LISTED_INTERVALS)
-    parts.section("Intervals", f"The latest {len(latest)} of {len(table):,}.")
-    parts.table(
+    widgets.section("Intervals", f"The latest {len(latest)} of {len(table):,}.")
+    widgets.table(
         [
             {
-                "From (local)": parts.clock(row.start),
+                "From (local)": widgets.clock(row.start),
                 "Length": _length(row.end - row.start),
                 "Reason": row.reason,
                 "Samples": f"{row.samples:,}",
@@ -139,11 +139,11 @@ def _length(span: pd.Timedelta) -> str:
 def _noise(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     channel, daily = detail.settings.channel, daily_noise(totals.windows)
     if daily.isna().all():
-        parts.section(f"Noise of {channel}", "There are too few samples to measure it.")
+        widgets.section(f"Noise of {channel}", "There are too few samples to measure it.")
         return
-    parts.section(f"Noise of {channel}", "Rising noise adds false cycles, and hints at moisture.")
+    widgets.section(f"Noise of {channel}", "Rising noise adds false cycles, and hints at moisture.")
     if noise := noise_floor(chosen.site, channel):
-        parts.metrics(
+        widgets.metrics(
             {
                 "At the record's start": f"{noise.early:.2g} µε",
                 "At its end": f"{noise.recent:.2g} µε",
@@ -158,12 +158,12 @@ def _thermal(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     channel, fit = detail.settings.channel, detail.thermal
     title = f"Slow strain of {channel} against temperature"
     if not chosen.site.config.channel(channel).temperature:
-        parts.section(title, "Name its thermometer in site.toml: the channel's `temperature`.")
+        widgets.section(title, "Name its thermometer in site.toml: the channel's `temperature`.")
         return
     if fit is None or (table := thermal_table(chosen.site, channel, totals)).empty:
-        parts.section(title, "There is no fit yet. The notes below say what it needs.")
+        widgets.section(title, "There is no fit yet. The notes below say what it needs.")
         return
-    parts.section(
+    widgets.section(
         title,
         f"Fitted to {', '.join(fit['thermometers'])}. What temperature does not explain should "
         "stay near zero: a drift can mean damage, a seized bearing or a failing gauge.",
@@ -171,7 +171,7 @@ def _thermal(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
     error = np.ceil(100 * np.float64(fit["standard_error"])) / 100  # up, so never to nothing
     slope = f"{fit['microstrain_per_degc']:.2f} ± {number(error, '.2f')}"
     drift, change = fit["drift_microstrain"], fit["coefficient_change_percent"]
-    parts.metrics(
+    widgets.metrics(
         {
             "Strain per °C (± standard error)": f"{slope} µε",
             "Lag": f"{fit['lag_hours']:.1f} h",
@@ -180,7 +180,7 @@ def _thermal(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
             "Change of strain per °C": f"{change:+.0f}%" if change else "none found",
         }
     )
-    parts.side_by_side(
+    widgets.side_by_side(
         lambda: charts.plain(figures.thermal_scatter(table), "thermal"),
         lambda: charts.zoomable(figures.thermal_residuals(table), f"residuals {chosen.owner}"),
     )

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from dashboards import charts, parts
-from dashboards.figures.plan import Mark, schematic
-from dashboards.need import reasons
+from dashboards import charts, widgets
+from dashboards.attention import reasons
+from dashboards.figures.layout import Mark, schematic
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.presentation import formats
@@ -23,7 +23,7 @@ def show(folders: Folders) -> None:
     if chosen.result.details:
         _details(chosen)
     _sensors(chosen, stored)
-    parts.notes(chosen.result.all_warnings())
+    widgets.notes(chosen.result.all_warnings())
 
 
 def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
@@ -41,7 +41,7 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
     if gauges or details:
         left_out = len(stored) + len(chosen.result.details) - len(gauges) - len(details)
         without = f" Left out for want of a `position`: {left_out}." * bool(left_out)
-        parts.section("Layout", f"Seen from above. The two axes have different scales.{without}")
+        widgets.section("Layout", f"Seen from above. The two axes have different scales.{without}")
         charts.plain(schematic(gauges, details), "plan")
 
 
@@ -49,14 +49,16 @@ def _details(chosen: Selection) -> None:
     result, rows = chosen.result, []
     for row in formats.overview(result).to_dict("records"):
         level = formats.detail_verdict(result.detail(row["Detail"])).level
-        row["Detail"] = parts.link(row["Detail"], "fatigue", site=chosen.key, detail=row["Detail"])
-        rows.append({"State": parts.tag(level, parts.STATES[level])} | row)
-    parts.section(
+        row["Detail"] = widgets.link(
+            row["Detail"], "fatigue", site=chosen.key, detail=row["Detail"]
+        )
+        rows.append({"State": widgets.tag(level, widgets.STATES[level])} | row)
+    widgets.section(
         "Details, by need",
         "A detail is a weld or bar that may crack. Damage is Miner's sum, where 1 uses up the S-N "
         "curve. Traffic damage and damage with slow (thermal) cycles are of the measured time.",
     )
-    parts.table(rows)
+    widgets.table(rows)
     chosen.download("details", lambda: pd.DataFrame(result.summary()["details"]), whole=True)
 
 
@@ -64,17 +66,17 @@ def _sensors(chosen: Selection, table: pd.DataFrame) -> None:
     details = chosen.result.details
     if table.empty:
         return
-    parts.section("Sensors", f"Times are local ({chosen.site.config.zone}).")
-    parts.table(
+    widgets.section("Sensors", f"Times are local ({chosen.site.config.zone}).")
+    widgets.table(
         [
             {
                 "Channel": name,
                 "Measures": f"{row['kind']} ({_UNITS.get(row['unit'], row['unit'])})",
                 "Rate (Hz)": row["rates_hz"],
                 "Details": ", ".join(d.name for d in details if d.settings.channel == name) or "–",
-                "From": parts.clock(row["start"]),
-                "To": parts.clock(row["end"]),
-                "Newest data": parts.age(row["end"]),
+                "From": widgets.clock(row["start"]),
+                "To": widgets.clock(row["end"]),
+                "Newest data": widgets.age(row["end"]),
             }
             for name, row in table.iterrows()
         ]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboards import charts, parts
+from dashboards import charts, widgets
 from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection
 from shm.assessment.fatigue import Fatigue
@@ -30,9 +30,9 @@ def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
         try:
             outcomes = compare_scenarios(chosen.result, detail.name, scenarios)
         except ShmError as error:
-            parts.banner("warning", "A scenario cannot be worked out", str(error))
+            widgets.banner("warning", "A scenario cannot be worked out", str(error))
             return
-        parts.section(
+        widgets.section(
             "Annual β under each scenario",
             "Move a control to try one. Nothing is saved: to keep a scenario, add it to "
             "`[scenarios]` in site.toml. Cut off at ±8.",
@@ -40,7 +40,7 @@ def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
         figure = figures.scenarios(outcomes, fatigue, detail.settings.target_beta)
         charts.plain(figure, "scenarios")
         found, end = [outcome.summary() for outcome in outcomes], fatigue.last_year
-        parts.table(
+        widgets.table(
             [
                 {
                     "Scenario": row["name"],

@@ -33,8 +33,8 @@ def crack(
     as_json: JsonFlag = False,
 ) -> None:
     """Grow a fatigue crack: its size and reliability over time."""
-    from shm.reports import crack_wording as wording
-    from shm.studies.crack import run_detail, run_study
+    from shm.studies.crack import text as wording
+    from shm.studies.crack.run import run_detail, run_study
 
     check_site_options(study, {"--detail": detail, "--thickness": thickness})
     with progress() as show:
@@ -46,7 +46,7 @@ def crack(
     if out:
         write_columns(result.columns(), result.simulated, out)
     if report:
-        from shm.reports.crack import crack_document
+        from shm.studies.crack.report import crack_document
 
         write_study_report(lambda: crack_document(result, summary), report)
     if as_json:

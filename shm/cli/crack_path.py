@@ -25,8 +25,8 @@ def crack_path(
     """Find where a crack starts and which way it grows, by 2D XFEM."""
     from threadpoolctl import threadpool_limits
 
-    from shm.reports import crack_path_wording as wording
-    from shm.studies.crack_path import run_study
+    from shm.studies.crack_path import text as wording
+    from shm.studies.crack_path.run import run_study
 
     if out:
         out.mkdir(parents=True, exist_ok=True)
@@ -50,7 +50,7 @@ def crack_path(
             if rows:
                 write_tables([pd.DataFrame(rows).round(6)], out / name)
     if report:
-        from shm.reports.crack_path import path_document
+        from shm.studies.crack_path.report import path_document
 
         write_study_report(lambda: path_document(result, summary), report)
     if as_json:

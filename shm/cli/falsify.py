@@ -35,9 +35,9 @@ def falsify(
     as_json: JsonFlag = False,
 ) -> None:
     """Keep the models that fit a load test, and predict details without a gauge."""
-    from shm.reports import falsification_wording as wording
-    from shm.studies.falsification import input_files, run_study
-    from shm.studies.falsification_details import save_details
+    from shm.studies.falsification import text as wording
+    from shm.studies.falsification.details import save_details
+    from shm.studies.falsification.run import input_files, run_study
 
     check_outputs(input_files(study), {"--out": out, "--report": report, "--save": save})
     with progress() as show:
@@ -53,7 +53,7 @@ def falsify(
     if out:
         write_columns(result.candidates(), summary["simulated"], out)
     if report:
-        from shm.reports.falsification import falsification_document
+        from shm.studies.falsification.report import falsification_document
 
         write_study_report(lambda: falsification_document(result, summary), report)
     if save:

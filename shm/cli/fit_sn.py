@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -14,10 +14,6 @@ from shm.cli.studies import (
     write_study_report,
 )
 from shm.core.errors import ShmError
-
-if TYPE_CHECKING:
-    from shm.fatigue.fitting import SNFit
-    from shm.fatigue.series import Series
 
 
 class Method(StrEnum):
@@ -60,12 +56,13 @@ def fit_sn(
     """Fit an S-N curve to fatigue tests, with run-outs."""
     from hashlib import sha256
 
-    from shm.fatigue.fit_summary import summarise
     from shm.fatigue.library import parse_curve
     from shm.fatigue.series import Series
     from shm.site.settings.fits import expand_curve, save_fit
+    from shm.studies.sn_fit.run import fit_by_method
+    from shm.studies.sn_fit.specimens import read_specimens
+    from shm.studies.sn_fit.summary import summarise
     from shm.tables.sheets import MAX_BYTES
-    from shm.tables.specimens import read_specimens
 
     priors = _priors(prior or [], method)
     code = parse_curve(expand_curve(curve, Path())) if curve else None
@@ -74,7 +71,7 @@ def fit_sn(
         content = stream.read(MAX_BYTES + 1)
     table = read_specimens(content, str(file), _pairs(column or [], "--column"), decimal)
     try:
-        fit = _fit(
+        fit = fit_by_method(
             Series(table.ranges_mpa, table.cycles, table.runout), method, slope, priors, seed
         )
     except ShmError as error:
@@ -88,7 +85,7 @@ def fit_sn(
     name = file.name.encode(errors="replace").decode()
     source = {"file": name, "sha256": sha256(content).hexdigest()}
     if report:
-        from shm.reports.sn_fit import fit_document
+        from shm.studies.sn_fit.report import fit_document
 
         write_study_report(lambda: fit_document(fit, summary, code, source), report)
     if save:
@@ -123,29 +120,8 @@ def _priors(texts: list[str], method: Method) -> dict[str, tuple[float, float]]:
     return priors
 
 
-def _fit(
-    series: "Series",
-    method: Method,
-    slope: float | None,
-    priors: dict[str, tuple[float, float]],
-    seed: int,
-) -> "SNFit":
-    from shm.fatigue.bootstrap import fit_parametric_bootstrap, fit_residual_bootstrap
-    from shm.fatigue.fitting import fit_likelihood
-
-    if method == Method.BAYES:
-        from shm.fatigue.bayes import fit_bayes
-
-        return fit_bayes(series, slope, priors, seed)
-    if method == Method.BOOTSTRAP:
-        return fit_residual_bootstrap(series, slope, seed)
-    if method == Method.PARAMETRIC_BOOTSTRAP:
-        return fit_parametric_bootstrap(series, slope, seed)
-    return fit_likelihood(series, slope)
-
-
 def _print(summary: dict[str, Any]) -> None:
-    from shm.reports import sn_wording as wording
+    from shm.studies.sn_fit import text as wording
 
     print(wording.headline(summary))
     for rows in (wording.parameters(summary), wording.curves(summary), wording.lives(summary)):

@@ -52,9 +52,9 @@ def inspections(
 
     from shm.assessment import inspections as log
     from shm.core.clock import present
-    from shm.reports.plan_wording import records
     from shm.site.folder import open_site
     from shm.store.inspections import Inspection
+    from shm.studies.plan.text import records
 
     opened, notes = open_site(site), []
     if withdraw is not None:

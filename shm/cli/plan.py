@@ -25,9 +25,9 @@ def plan(
     check_site_options(study, {"--detail": detail})
 
     from shm.assessment.results import site_result
-    from shm.reports import plan_wording as wording
     from shm.site.folder import open_site
-    from shm.studies.plan import plan_detail, plan_study
+    from shm.studies.plan import text as wording
+    from shm.studies.plan.run import plan_detail, plan_study
 
     if detail is None:
         summary = plan_study(study)
@@ -39,7 +39,7 @@ def plan(
     if summary["plan"] is None:
         raise ShmError(f"{summary['name']}: {wording.no_plan(summary)} {wording.deadline(summary)}")
     if report:
-        from shm.reports.plan import plan_document
+        from shm.studies.plan.report import plan_document
 
         write_study_report(lambda: plan_document(summary), report)
     if as_json:

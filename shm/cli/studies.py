@@ -10,7 +10,7 @@ from shm.cli.output import print_table, print_warnings
 from shm.core.errors import ShmError
 
 if TYPE_CHECKING:
-    from shm.reports.document import Document
+    from shm.reports.render.document import Document
 
 
 def _check_report(report: Path | None) -> Path | None:
@@ -68,7 +68,7 @@ def write_columns(columns: Mapping[str, Any], simulated: bool, out: Path) -> Non
 
 
 def write_study_report(build: "Callable[[], Document]", report: Path) -> None:
-    from shm.reports.write import write_document
+    from shm.reports.render.formats import write_document
 
     write_document(build, report)
     print_warnings([f"The report is in {report}."])

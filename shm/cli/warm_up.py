@@ -14,7 +14,7 @@ from shm.assessment.update import update_site
 from shm.loads.model import fit_load_model
 from shm.service.demo import records, simulated_site, store_records
 from shm.simulation.viaduct import Viaduct
-from shm.studies.plan import plan_detail
+from shm.studies.plan.run import plan_detail
 
 
 def main() -> None:

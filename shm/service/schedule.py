@@ -93,8 +93,8 @@ def _is_ready(site: Site, store: AlarmStore, period: Period, now: datetime) -> b
 
 def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list[Path]:
     from shm.presentation.formats import verdict
-    from shm.reports.render import as_html, as_pdf
-    from shm.reports.subject import gather
+    from shm.reports.render.formats import as_html, as_pdf
+    from shm.reports.sections.scope import gather
     from shm.reports.write import build_document
 
     subject = gather(site, period)

@@ -12,7 +12,7 @@ import rainflow
 from streamlit.testing.v1 import AppTest
 
 from dashboards import sources
-from dashboards.access import User
+from dashboards.auth.access import User
 from dashboards.navigation import PAGES
 from shm.alarms.log import open_alarms
 from shm.assessment.results import detail_result, site_result

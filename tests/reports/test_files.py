@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from shm.presentation.table_files import write_tables
-from shm.reports.document import Document, Section, table
-from shm.reports.render import as_pdf
+from shm.reports.render.document import Document, Section, table
+from shm.reports.render.formats import as_pdf
 
 POINTS_PER_MM = 72 / 25.4
 

@@ -9,10 +9,10 @@ import pytest
 
 from shm.cli.main import main
 from shm.core.errors import ShmError
-from shm.reports import figures
-from shm.reports.document import Figure, KeyFigures, Table
 from shm.reports.period import parse_period
-from shm.reports.subject import gather
+from shm.reports.render.document import Figure, KeyFigures, Table
+from shm.reports.sections import charts as figures
+from shm.reports.sections.scope import gather
 from shm.reports.write import build_document, write_report
 from shm.site.folder import create_site, open_site
 

@@ -7,7 +7,7 @@ import pytest
 
 from shm.fracture.xfem.enriched import Cracked
 from shm.fracture.xfem.intensity import stress_intensities
-from shm.studies.crack_path_case import read_cases
+from shm.studies.crack_path.case import read_cases
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BODY = "[plate]\nwidth_mm = 100\nheight_mm = 300\n"

@@ -1,0 +1,75 @@
+"""The schematic: sensors and details on the structure's plan."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import plotly.graph_objects as go
+
+from dashboards.figures import style
+from shm.presentation.formats import LEVELS, Level
+
+Position = tuple[float, float]
+_MOST_LABELS = 40
+_DETAILS: dict[Level, tuple[str, str, str]] = {
+    "critical": ("Detail: act now", "square", style.RED),
+    "warning": ("Detail: plan ahead", "triangle-up", style.ORANGE),
+    "unknown": ("Detail: not assessed", "x", style.GREY),
+    "fine": ("Detail: on target", "circle", style.BLUE),
+}
+_SENSORS = {
+    "strain": ("Strain gauge", "circle-open", style.INK),
+    "temperature": ("Thermometer", "diamond-open", style.GREEN),
+    "other": ("Other sensor", "hexagon-open", style.PINK),
+}
+
+
+@dataclass(frozen=True)
+class Mark:
+    name: str
+    position: Position
+    kind: str
+    """A sensor's kind, or a detail's level."""
+
+
+def schematic(sensors: Sequence[Mark], details: Sequence[Mark]) -> go.Figure:
+    """A detail's mark sits inside its gauge's ring. Of several in one place, the worst shows."""
+    figure = style.new_figure("Along the structure (m)", "Across (m)", 390, showlegend=True)
+    for marks, looks, size, side in (
+        (sensors, _SENSORS, 26, "bottom"),
+        (details, _DETAILS, 14, "top"),
+    ):
+        places: dict[Position, list[Mark]] = defaultdict(list)
+        for mark in marks:
+            places[mark.position].append(mark)
+        for kind, (name, symbol, colour) in looks.items():
+            own = {at: there for at, there in places.items() if _kind(there) == kind}
+            labels = ["<br>".join(style.as_text(m.name) for m in there) for there in own.values()]
+            labelled = len(places) <= _MOST_LABELS or kind in LEVELS[:2]
+            if own:
+                figure.add_scatter(
+                    x=[along for along, _ in own],
+                    y=[across for _, across in own],
+                    name=name,
+                    mode="markers+text" if labelled else "markers",
+                    # The empty line lifts a detail's name clear of the ring.
+                    text=[f"{label}<br> " for label in labels] if side == "top" else labels,
+                    textposition=f"{side} center",
+                    hovertext=labels,
+                    hoverinfo="text+x+y",
+                    marker={"symbol": symbol, "color": colour, "size": size},
+                    cliponaxis=False,
+                )
+    along, across = zip(*(mark.position for mark in (*sensors, *details)), strict=True)
+    figure.update_xaxes(range=_padded(along, 0.1)).update_yaxes(range=_padded(across, 0.3))
+    return figure.update_layout(plot_bgcolor="#F6F8FA")
+
+
+def _kind(marks: list[Mark]) -> str:
+    kinds = [mark.kind for mark in marks]
+    return next((kind for kind in (*LEVELS, *_SENSORS) if kind in kinds), "other")
+
+
+def _padded(values: Sequence[float], share: float) -> list[float]:
+    margin = share * (max(values) - min(values)) or 1.0
+    return [min(values) - margin, max(values) + margin]

@@ -1,0 +1,116 @@
+"""The periodic report's part on inspections: what is due next, and what is recorded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from shm.assessment.inspections import latest_crack
+from shm.assessment.results import DetailResult
+from shm.core.errors import ShmError
+from shm.presentation.formats import beta, in_print
+from shm.reports.render.document import Block, Paragraph, table
+from shm.reports.sections.scope import MOST_PLOTTED, Subject
+from shm.site.folder import Site
+from shm.studies.plan import text as wording
+
+_MOST_RECORDS = 40
+_NOW, _NEVER = "0000", "9999"
+
+
+@dataclass(frozen=True)
+class _Due:
+    detail: str
+    order: str
+    """An ISO date or the start of one."""
+    text: str
+    basis: str
+    updated_beta: str = "–"
+    problem: str = ""
+
+
+def inspections(subject: Subject) -> Iterator[Block]:
+    if dues := _dues(subject):
+        is_updated = any(due.updated_beta != "–" for due in dues)
+        rows = (
+            {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
+            | {"S-N β now": beta(subject.result.detail(d.detail).summary()["beta_annual_now"])}
+            | ({"Least updated β": d.updated_beta} if is_updated else {})
+            for d in dues
+        )
+        caption = (
+            "For fatigue only: the regular inspections go on. The S-N β is annual, and takes no "
+            "account of inspections."
+        ) + is_updated * (
+            " The updated β does, and is the least annual β in the rest of the service life with "
+            "nothing more done."
+        )
+        yield table(rows, caption, text_columns=3)
+        yield from (Paragraph(due.problem) for due in dues if due.problem)
+        if not subject.result.site.config.plan.model_fields_set:
+            yield Paragraph(
+                "These are the latest dates that keep the target. With costs under [plan] in "
+                "site.toml, the report gives the time and method of least cost instead."
+            )
+    found = sorted((one for d in subject.details for one in d.inspections), key=lambda o: o.date)
+    if found:
+        shown = found[::-1][:_MOST_RECORDS]
+        caption = f"The latest {len(shown)} of {len(found)} recorded inspections and repairs."
+        yield table(wording.records(shown), caption, text_columns=7)
+
+
+def next_inspection(subject: Subject) -> Iterator[str]:
+    """The line under "What to do". What follows from the S-N β alone has its own there."""
+    for due in _dues(subject)[:1]:
+        if due.order == _NEVER:
+            if any(latest_crack(detail.inspections) for detail in subject.details):
+                yield (
+                    "A crack has been repaired: look at like details at the next regular "
+                    "inspection."
+                )
+        elif due.basis != "S-N β":
+            yield f"Next due for fatigue, at {due.detail}: {due.text} (from the {due.basis})."
+
+
+def _dues(subject: Subject) -> list[_Due]:
+    """A plan takes seconds, so only the details in most need get one."""
+    site = subject.result.site
+    priced = bool(site.config.plan.model_fields_set)
+    details = [d for d in subject.details if d.fatigue or d.inspections]
+    dues = [_due(site, d, priced and at < MOST_PLOTTED) for at, d in enumerate(details)]
+    return sorted(dues, key=lambda due: due.order)
+
+
+def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
+    crack, name = latest_crack(detail.inspections), detail.name
+    cracked = crack is not None and not crack[1]
+    assess = "assess and repair the crack now"
+    if detail.fatigue and not (with_plan or detail.inspections):
+        year = detail.fatigue.year_below_target
+        if year is None:
+            return _Due(name, _NEVER, "none needed for the target", "S-N β")
+        now = year <= detail.fatigue.this_year
+        text = "inspection now" if now else f"inspection before {year}"
+        return _Due(name, _NOW if now else str(year), text, "S-N β")
+
+    from shm.studies.plan.run import plan_detail, update_detail
+
+    try:
+        found = (plan_detail if with_plan else update_detail)(site, detail)
+    except ShmError as error:
+        text = assess if cracked else "an engineer's decision, since no β can be updated"
+        return _Due(name, _NOW, text, "records", problem=in_print(str(error)))
+    # A measured crack may well outlast the coming year, whose β alone would look reassuring.
+    least = min(year["beta_annual_updated"] for year in found["years"])
+    updated = beta(least) if detail.inspections else "–"
+    if cracked:
+        return _Due(name, _NOW, assess, "records", updated)
+    if found.get("plan"):
+        step, basis = found["next"], "plan" + ", with example costs" * bool(found["example_values"])
+        what = wording.action_name(step) if step else ""
+    else:
+        step, what = found["below_target"], "inspection"
+        basis = "updated β" if detail.inspections else "S-N β"
+        basis += "; no plan keeps the target" * with_plan
+    if step is None:
+        return _Due(name, _NEVER, "none needed for the target", basis, updated)
+    text = f"{what} by {step['date']}" if step["in_years"] else f"{what} now"
+    return _Due(name, step["date"], text, basis, updated)

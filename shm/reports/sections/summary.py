@@ -1,0 +1,213 @@
+"""Page one: the verdict, what changed and what to do. Then every detail, and every warning."""
+
+from collections.abc import Iterator
+
+from shm.alarms.log import TITLES
+from shm.assessment.fatigue import Fatigue
+from shm.assessment.results import DetailResult
+from shm.assessment.verification import code_check_summary
+from shm.core.errors import name_some
+from shm.presentation.formats import (
+    beta,
+    cycle_count,
+    duration,
+    in_print,
+    number,
+    overview,
+    sn_verdict,
+    verdict,
+)
+from shm.reports.render.document import (
+    Banner,
+    Block,
+    Bullets,
+    Heading,
+    KeyFigures,
+    Paragraph,
+    table,
+)
+from shm.reports.sections.fatigue import beta_chart, with_finite_beta
+from shm.reports.sections.incidents import alarms_in, largest_loads
+from shm.reports.sections.inspections import next_inspection
+from shm.reports.sections.scope import Subject, local_time
+
+_LABELS = {
+    "critical": "Act now",
+    "warning": "Plan ahead",
+    "unknown": "Not assessed",
+    "fine": "On target",
+}
+_MOST_NAMED = 3
+_WEEK_HOURS = 168
+
+
+def front_page(subject: Subject) -> Iterator[Block]:
+    found = verdict(subject.result)
+    provisional = any(totals.provisional for _, totals, _ in subject.assessed)
+    label = "Provisional" if provisional and found.level != "unknown" else _LABELS[found.level]
+    yield Banner(found.level, label, found.text)
+    if subject.result.channels:
+        start, end = subject.span
+        yield Paragraph(f"Based on strain from {local_time(start)} to {local_time(end)}.")
+    if subject.measured:
+        yield _key_figures(subject.measured[0][0])
+        if subject.assessed:
+            yield Paragraph(
+                "β is the reliability index: higher is safer. The target is for the annual β. "
+                "Damage is Miner's sum: at 1, the life that the S-N curve gives is used up."
+            )
+        yield Heading("What changed")
+        yield Bullets(list(_changes(subject)))
+    yield Heading("What to do")
+    yield Bullets(list(_actions(subject)))
+    yield from (beta_chart(*found) for found in with_finite_beta(subject)[:1])
+
+
+def all_details(subject: Subject) -> Iterator[Block]:
+    if subject.details:
+        rows = overview(subject.result).rename(columns={"At end of life": "Annual β, end of life"})
+        rows["Below target"] = rows["Below target"].replace("not in service life", "no")
+        caption = (
+            "The detail that needs attention soonest stands first. Traffic damage, and that with "
+            "slow cycles, are of the measured time alone. Now is the year in which the data end."
+        )
+        yield table((dict(row) for _, row in rows.iterrows()), caption, text_columns=2)
+
+
+def warnings(subject: Subject) -> Iterator[Block]:
+    if lines := subject.result.all_warnings():
+        yield Bullets([in_print(line) for line in lines])
+
+
+def _some(names: list[str]) -> str:
+    return name_some(names, _MOST_NAMED)
+
+
+def _key_figures(detail: DetailResult) -> KeyFigures:
+    found, fatigue = detail.summary(), detail.fatigue
+    pairs = [(duration(found["monitored_hours"]), f"measured on {detail.name}")]
+    if fatigue is None:
+        pairs += [
+            (cycle_count(found["cycles"]), "traffic cycles"),
+            (f"{found['max_range_mpa']:.1f} MPa", "largest stress range"),
+        ]
+    else:
+        target = f"target\N{NO-BREAK SPACE}{found['target_beta']:g}"
+        pairs += [
+            (number(sum(fatigue.so_far.values())), "its damage so far, estimates included"),
+            (beta(found["beta_annual_now"]), f"its annual β in {fatigue.this_year} ({target})"),
+            (beta(found["beta_annual"]), f"its annual β in {fatigue.last_year}, the end of life"),
+        ]
+    return KeyFigures(pairs)
+
+
+def _changes(subject: Subject) -> Iterator[str]:
+    if subject.period and subject.before:
+        earlier = {detail.name: detail.fatigue for detail in subject.before.details}
+        lines = [(d.name, _change(now, earlier.get(d.name))) for d, _, now in subject.assessed]
+        hours = max(map(subject.hours_in_period, subject.result.channels))
+        length = (subject.period.end - subject.period.start).total_seconds() / 3600
+        yield f"Measured in {subject.period.title}: {duration(hours)} of {duration(length)}."
+        if silent := [c for c in subject.result.channels if not subject.hours_in_period(c)]:
+            yield f"No data in this period from {_some(silent)}."
+    else:
+        lines = [(d.name, text) for d, _, _ in subject.assessed if (text := _last_week(d))]
+        if not lines:
+            yield "Nothing to compare yet: that takes two weeks of data with measured damage."
+    if overloads := [load for load in largest_loads(subject) if load.is_overload]:
+        worst = overloads[0]
+        yield (
+            f"There was an overload. The largest range was {worst.range_microstrain:,.0f} µε, on "
+            f"{worst.channel} on {worst.time:%Y-%m-%d at %H:%M}."
+        )
+    yield from (f"{name}: {text}" for name, text in lines[:_MOST_NAMED])
+    if len(lines) > _MOST_NAMED:
+        yield f"These are the {_MOST_NAMED} details in most need, of {len(lines)}."
+
+
+def _change(now: Fatigue, then: Fatigue | None) -> str:
+    if then is None:
+        return f"first assessed in this period, with {number(now.damage_measured)} damage measured."
+    rates = (number(fatigue.damage_per_year) for fatigue in (then, now))
+    betas = (beta(fatigue.beta("beta_annual", now.last_year)) for fatigue in (then, now))
+    years = [fatigue.year_below_target or "none" for fatigue in (then, now)]
+    below = f"; the first year below target {_moved(*years)}" * (years != ["none", "none"])
+    text = (
+        f"measured damage grew by {number(now.damage_measured - then.damage_measured)}. "
+        f"Damage a year {_moved(*rates)}; annual β at the end of life {_moved(*betas)}{below}."
+    )
+    provisional = then.projection.rate.provisional
+    return f"{text} The earlier figures were provisional." if provisional else text
+
+
+def _moved(old: object, new: object) -> str:
+    return f"is still {new}" if old == new else f"went from {old} to {new}"
+
+
+def _last_week(detail: DetailResult) -> str | None:
+    """Whole weeks hold the same mix of days, so a week is the shortest fair comparison."""
+    if detail.totals is None or detail.fatigue is None or detail.totals.provisional:
+        return None
+    hours, damage = detail.totals.windows["measured_hours"], detail.fatigue.damage_by_window
+    week = round(_WEEK_HOURS / detail.totals.windows["hours"].median())
+    (old_hours, old), (new_hours, new) = (
+        (hours.iloc[part].sum(), damage["measured"].iloc[part].sum())
+        for part in (slice(-week), slice(-week, None))
+    )
+    if len(hours) < 2 * week or not (old > 0 and new_hours > 0):
+        return None
+    return (
+        f"damage per hour in its latest week was {new / new_hours / (old / old_hours):.0%} "
+        "of its average before."
+    )
+
+
+def _actions(subject: Subject) -> Iterator[str]:
+    names: dict[str, list[str]] = {}
+    for detail in subject.details:
+        names.setdefault(sn_verdict(detail).level, []).append(detail.name)
+    if not subject.result.channels:
+        yield from map(in_print, subject.result.warnings)
+    yield from next_inspection(subject)
+    if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(subject) if is_open]:
+        what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
+        yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."
+    if provisional := [d.name for d, totals, _ in subject.assessed if totals.provisional]:
+        yield (
+            f"Measure {_some(provisional)} for at least a week. Until then, the yearly damage "
+            "and β assume that the measured load goes on around the clock, and may be far out."
+        )
+    if critical := names.get("critical"):
+        yield (
+            f"Have an engineer check the curve and stress factor of {_some(critical)}, and "
+            "inspect for cracks: the annual β is below its target."
+        )
+    if spent := [d.name for d, _, fatigue in subject.assessed if sum(fatigue.so_far.values()) >= 1]:
+        yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
+    if later := names.get("warning"):
+        year = min(subject.result.detail(name).summary()["year_below_target"] for name in later)
+        plan = (
+            "If a longer record confirms the result, plan"
+            if set(later) <= set(provisional)
+            else "Plan"
+        )
+        yield (
+            f"{plan} an inspection, a closer assessment or strengthening of {_some(later)}, "
+            f"starting before {year}."
+        )
+    if unmet := [
+        detail.name
+        for detail, totals, fatigue in subject.assessed
+        if not (totals.provisional or code_check_summary(fatigue, detail.settings)["met"])
+    ]:
+        yield (
+            f"Have an engineer review the code check of {_some(unmet)}: with partial factors, "
+            "it is not met over the service life."
+        )
+    if unknown := names.get("unknown"):
+        yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
+    if verdict(subject.result).level == "fine" and not (spent or unmet):
+        yield "Go on monitoring, and keep to the regular inspections."
+    if subject.result.channels and (count := len(subject.result.all_warnings())):
+        what = "the warning" if count == 1 else f"the {count} warnings"
+        yield f"Read {what} in this report before relying on its figures."

@@ -1,0 +1,1 @@
+"""`shm crack`: a crack's size and reliability over time."""

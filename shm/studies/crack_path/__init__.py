@@ -1,0 +1,1 @@
+"""`shm crack-path`: where a crack starts, and which way it grows."""

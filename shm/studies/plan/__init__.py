@@ -1,0 +1,1 @@
+"""`shm plan`: inspections and repairs at least life-cycle cost."""

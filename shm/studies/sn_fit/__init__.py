@@ -1,0 +1,1 @@
+"""`shm fit-sn`: an S-N curve from fatigue tests."""
