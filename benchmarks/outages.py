@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from shm.assessment.fatigue import miner_for
-from shm.assessment.life_load import Projection, project
+from shm.assessment.life_load import LifeLoad, project
 from shm.assessment.results import site_result
 from shm.assessment.totals import Totals
 from shm.assessment.update import update_site
@@ -53,7 +53,7 @@ def by_window(hourly: pd.Series) -> pd.DataFrame:
     return hourly.groupby(starts).agg(["sum", "count", "size"])
 
 
-def projected(site: Site, hourly: pd.Series) -> Projection:
+def projected(site: Site, hourly: pd.Series) -> LifeLoad:
     table, none = by_window(hourly), Cycles.join([])
     windows = pd.DataFrame({"measured_hours": table["count"], "coverage": table["count"] / 12})
     end = hourly.index[-1] + pd.Timedelta(hours=1)

@@ -12,7 +12,7 @@ from dashboards import widgets
 from dashboards.sources import Folders, is_assessed, is_outdated, result_of, with_fresh_detail
 from shm.assessment.results import DetailResult, SiteResult
 from shm.core.errors import ShmError
-from shm.presentation.formats import by_need
+from shm.presentation.formats import by_urgency
 from shm.site.folder import Site, open_site
 
 OPENING = "opening"
@@ -64,7 +64,7 @@ def select(folders: Folders) -> Selection:
     result, detail = awaited(folders[key]), None
     if result.details:
         with right:
-            worst = by_need(result.details)[0].name
+            worst = by_urgency(result.details)[0].name
             name = _pick("Detail", "detail", [d.name for d in result.details], default=worst)
         result = with_fresh_detail(result, name)
         detail = result.detail(name)

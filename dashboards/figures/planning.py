@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dashboards.figures.style import BLUE, GREY, ORANGE, RED, add_line, as_text, new_figure
-from shm.studies.plan import text as wording
+from shm.studies.plan import text
 from shm.studies.plan.text import Summary
 
 _STYLES = ((GREY, "dot"), (ORANGE, "dash"), (BLUE, "solid"))
@@ -12,9 +12,9 @@ _MARKS = ("square", "triangle-up", "diamond", "triangle-down", "cross")
 
 
 def betas(summary: Summary) -> go.Figure:
-    figure, rows = new_figure(wording.time_title(summary), "Annual β", 400), summary["years"]
-    edges = [*map(wording.position, rows), wording.position(rows[-1]) + 1]
-    for (key, name), (colour, dash) in zip(wording.BETA_NAMES.items(), _STYLES, strict=True):
+    figure, rows = new_figure(text.time_title(summary), "Annual β", 400), summary["years"]
+    edges = [*map(text.position, rows), text.position(rows[-1]) + 1]
+    for (key, name), (colour, dash) in zip(text.BETA_NAMES.items(), _STYLES, strict=True):
         if rows[0].get(key) is not None:
             values = np.clip([row[key] for row in (*rows, rows[-1])], -8, 8)
             add_line(figure, edges, values, name, colour, line_dash=dash, line_shape="hv")
@@ -29,7 +29,7 @@ def front(summary: Summary) -> go.Figure:
 
     def add(plans: list[Summary], name: str, colour: str, **trace: object) -> None:
         least = np.clip([plan["least_beta_annual"] for plan in plans], -8, 8)
-        texts = [as_text(wording.in_brief(plan)) for plan in plans]
+        texts = [as_text(text.in_brief(plan)) for plan in plans]
         costs = [plan["cost"] for plan in plans]
         add_line(figure, least, costs, as_text(name), colour, hovertext=texts, **trace)
 

@@ -116,7 +116,7 @@ def history(chosen: Selection, detail: DetailResult) -> None:
 
 
 def system(chosen: Selection) -> None:
-    details = [(d, d.fatigue) for d in formats.by_need(chosen.result.details) if d.fatigue]
+    details = [(d, d.fatigue) for d in formats.by_urgency(chosen.result.details) if d.fatigue]
     if (found := system_summary(chosen.result.details)) is None:
         return
     without = f" Not assessed, and left out: {', '.join(found['left_out'])}."

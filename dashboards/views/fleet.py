@@ -103,7 +103,7 @@ def _entry(key: str, folder: Path) -> _Entry:
     cells = {"Newest data": widgets.age(ends.max()) if len(ends) else "none"}
     cells["Open alarms"] = _counted(alarms)
     if result.details:
-        worst = formats.by_need(result.details)[0]
+        worst = formats.by_urgency(result.details)[0]
         cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
         if fatigue := worst.fatigue:
             last = fatigue.beta("beta_annual", fatigue.last_year)

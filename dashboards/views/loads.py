@@ -139,7 +139,7 @@ def _forecast(
     figure, since = figures.forecast(found, label), totals.end - pd.Timedelta(weeks=_SHOWN_WEEKS)
     if totals.start < since and not st.toggle("Show the whole record", key="whole record"):
         figure.update_xaxes(range=[t.tz_localize(None) for t in (since, found.future.index[-1])])
-    if detail.fatigue and (change := detail.fatigue.projection.change):
+    if detail.fatigue and (change := detail.fatigue.life_load.change):
         text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
         widgets.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
         figure.add_vline(change.start.tz_localize(None), line_dash="dot", line_width=1)

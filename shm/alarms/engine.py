@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 
 from shm.alarms.rules import damage_rate, disk, drift, gaps, overloads, sensor, silence, structure
-from shm.alarms.rules.context import RECENT_NS, Bygone, Finding, Scene
+from shm.alarms.rules.context import RECENT_NS, Finding, PastIncident, RuleContext
 from shm.assessment.results import SiteResult
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore
@@ -43,27 +43,27 @@ def evaluate_alarms(
     with take_turn(site.store.path / "alarms.lock", "another check of the alarms"):
         recent_ns = store.get("recent from", int(now.timestamp() * 1e9) - RECENT_NS)
         store.set("recent from", recent_ns)
-        lasting = {(a.kind, a.subject): a for a in store.open() if not store.is_bygone(a)}
-        scene = Scene(site, store, now, lasting, recent_ns)
-        found = {kind: dict(rule(scene)) for kind, rule in _ON_SITE.items() if kind not in idle}
+        lasting = {(a.kind, a.subject): a for a in store.open() if not store.is_past_incident(a)}
+        context = RuleContext(site, store, now, lasting, recent_ns)
+        found = {kind: dict(rule(context)) for kind, rule in _ON_SITE.items() if kind not in idle}
         past = {}
         if result and result.channels:
             if store.get("news from") is None:
                 # What an old campaign held when it was first looked at is history, not news.
                 end_ns = max(totals.end.value for totals in result.channels.values())
                 store.set("news from", min(end_ns, recent_ns))
-            found |= {k: dict(r(scene, result)) for k, r in _ON_RESULTS.items() if k not in idle}
-            past = {k: rule(scene, result) for k, rule in _ON_THE_PAST.items() if k not in idle}
+            found |= {k: dict(r(context, result)) for k, r in _ON_RESULTS.items() if k not in idle}
+            past = {k: rule(context, result) for k, rule in _ON_THE_PAST.items() if k not in idle}
         with store.db.writing():
             for alarm in store.open():
                 if alarm.kind in off:
                     store.clear(alarm, now)
             for kind, findings in found.items():
                 _record(store, kind, findings, now)
-            for kind, bygones in past.items():
-                for bygone in bygones:
-                    _record_bygone(scene, kind, bygone)
-            for key, value in scene.kept.items():
+            for kind, incidents in past.items():
+                for incident in incidents:
+                    _record_past_incident(context, kind, incident)
+            for key, value in context.kept.items():
                 store.set(key, value)
         return store.open()
 
@@ -105,7 +105,9 @@ def _note_failures(
 def _record(
     store: AlarmStore, kind: str, findings: dict[str, Finding | None], now: datetime
 ) -> None:
-    alarms = [alarm for alarm in store.open() if alarm.kind == kind and not store.is_bygone(alarm)]
+    alarms = [
+        alarm for alarm in store.open() if alarm.kind == kind and not store.is_past_incident(alarm)
+    ]
     for alarm in alarms:
         if alarm.subject not in findings:
             store.clear(alarm, now)
@@ -117,16 +119,16 @@ def _record(
             store.add(kind, subject, finding.level, finding.message, now)
 
 
-def _record_bygone(scene: Scene, kind: str, bygone: Bygone) -> None:
+def _record_past_incident(context: RuleContext, kind: str, incident: PastIncident) -> None:
     """Years of old files take many updates, so their incidents share an alarm for each kind."""
-    store, level, text = scene.store, bygone.finding.level, bygone.finding.message
-    store.add_overload_times(bygone.peaks_ns)
-    if bygone.end_ns > scene.recent_ns:
-        store.add_bygone(kind, bygone.subject, level, text, scene.now)
+    store, level, text = context.store, incident.finding.level, incident.finding.message
+    store.add_overload_times(incident.peaks_ns)
+    if incident.end_ns > context.recent_ns:
+        store.add_past_incident(kind, incident.subject, level, text, context.now)
         return
     key, text = f"history {kind}", f"{text} {_OF_HISTORY}"
     shared = store.find(store.get(key, 0))
     if not shared or shared.cleared:
-        store.set(key, store.add_bygone(kind, bygone.subject, level, text, scene.now))
+        store.set(key, store.add_past_incident(kind, incident.subject, level, text, context.now))
     elif level == "critical" != shared.level:
-        store.revise(shared, level, text, scene.now)
+        store.revise(shared, level, text, context.now)

@@ -54,6 +54,6 @@ def acknowledge(
         if (alarm := store.find(alarm_id)) is None:
             raise ShmError(f"{site.name} has no alarm {alarm_id}. `shm alarms` lists them.")
         store.acknowledge(alarm, who, note, now)
-        if store.is_bygone(alarm) and alarm.cleared is None:
+        if store.is_past_incident(alarm) and alarm.cleared is None:
             store.clear(alarm, now, who)
         return store.find(alarm_id) or alarm

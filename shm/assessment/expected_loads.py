@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from shm.assessment.forecasts import LEVEL, SERIES, forecast, load_model, modelled
-from shm.assessment.life_load import project
+from shm.assessment.life_load import estimate_life_load
 from shm.assessment.results import DetailResult
 from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
@@ -94,10 +94,10 @@ def _spectra(
         return None
     damage = measured.counts * measured.ranges**EQUIVALENT_SLOPE
     if fatigue:
-        load = fatigue.projection.model
+        load = fatigue.life_load.model
         damage = _ranges(detail, measured, measured.counts)["damage"].to_numpy()
     else:  # with no damage to go by, the projection takes Σ n·r⁵
-        load = project(site, detail.name, totals, 0 * windows["measured_hours"]).model
+        load = estimate_life_load(site, detail.name, totals, 0 * windows["measured_hours"]).model
     if load is None:
         return None
     starts = load.future.index

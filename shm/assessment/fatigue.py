@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from shm.assessment.forecasts import Forecast
-from shm.assessment.life_load import PARTS, Projection, project
+from shm.assessment.life_load import PARTS, LifeLoad, estimate_life_load
 from shm.assessment.resistance import detail_curve, detail_model
-from shm.assessment.totals import Miner, Totals
+from shm.assessment.totals import MinerSum, Totals
 from shm.fatigue.code_check import at_zero_mean, with_compression_reduced
 from shm.fatigue.curves import SNCurve
 from shm.reliability.design_point import Problem
@@ -61,7 +61,7 @@ class Fatigue:
     damage_with_slow_cycles: float
     damage_measured: float
     """Whichever of the two the detail's `slow_cycles` chooses. All that follows builds on it."""
-    projection: Projection
+    life_load: LifeLoad
     so_far: dict[str, float]
     """The damage `before_monitoring`, `measured` and `filled_in`, up to the record's end."""
     life: pd.DataFrame
@@ -87,17 +87,17 @@ class Fatigue:
 
     @property
     def damage_per_year(self) -> float:
-        return self.damage_measured * self.projection.rate.per_year
+        return self.damage_measured * self.life_load.rate.per_year
 
     @property
     def damage_by_window(self) -> pd.DataFrame:
         """`measured` and `filled_in`."""
-        return self.projection.windows[["measured", "filled_in"]] * self.damage_measured
+        return self.life_load.windows[["measured", "filled_in"]] * self.damage_measured
 
     @property
     def damage_forecast(self) -> Forecast | None:
         """Per hour. None with too little data."""
-        model = self.projection.model
+        model = self.life_load.model
         return model.times(self.damage_measured) if model else None
 
     def beta(self, column: str, year: int) -> float:
@@ -127,9 +127,9 @@ def effective_ranges_mpa(
     return at_zero_mean(ranges_mpa, means_mpa, rule.ultimate_mpa or np.inf, rule.method)
 
 
-def miner_for(curve_id: str, detail: DetailSettings) -> Miner:
+def miner_for(curve_id: str, detail: DetailSettings) -> MinerSum:
     curve = detail_curve(curve_id, detail)
-    return Miner(
+    return MinerSum(
         [repr(curve), mpa_per_microstrain(detail), repr(detail.mean_stress)],
         lambda cycles: curve.damage(effective_ranges_mpa(detail, cycles), cycles.counts),
         lambda cycles: curve.damage(effective_ranges_mpa(detail, cycles, True), cycles.counts),
@@ -145,13 +145,13 @@ def assess_detail(
         key: float(totals.damage[name][key].sum()) + rest
         for key, rest in totals.open_damage[name].items()
     }
-    projection = project(site, name, totals, totals.damage[name][basis])
+    life_load = estimate_life_load(site, name, totals, totals.damage[name][basis])
 
     edges = _year_edges(site, totals)
-    loads = projection.cumulative(edges, edges[0])
+    loads = life_load.cumulative(edges, edges[0])
     spectrum = totals.slow if detail.slow_cycles else totals.traffic
     exposure = np.maximum.accumulate(loads.sum(axis=1).to_numpy())
-    so_far = projection.cumulative(pd.DatetimeIndex([totals.end]), edges[0]).iloc[0]
+    so_far = life_load.cumulative(pd.DatetimeIndex([totals.end]), edges[0]).iloc[0]
     ranges_mpa, counts = effective_ranges_mpa(detail, spectrum, detail.slow_cycles), spectrum.counts
     # A bin holds only the average of its means, so the sum over single cycles sets the level.
     if detail.mean_stress and damage[basis] and (pooled := curve.damage(ranges_mpa, counts)):
@@ -162,7 +162,7 @@ def assess_detail(
     # the end of the life, keeps the probability of failure rising from year to year.
     end = max(site.config.service_life_years, int(edges.searchsorted(totals.end)))
     unmeasured = max(1 - loads["measured"].iloc[end] / exposure[end], 0.0)
-    model = detail_model(name, curve_id, detail, projection.rate.cov * unmeasured)
+    model = detail_model(name, curve_id, detail, life_load.rate.cov * unmeasured)
     reliability = reliability_curve(curve, model, ranges_mpa, counts, exposure)
     life = (loads.iloc[1:] * damage[basis]).set_axis(pd.Index(edges.year[:-1], name="year"))
     life["damage"] = life.sum(axis=1)
@@ -180,7 +180,7 @@ def assess_detail(
         damage["traffic"],
         damage["slow"],
         damage[basis],
-        projection,
+        life_load,
         {part: float(so_far[part]) * damage[basis] for part in PARTS[:-1]},
         life,
         this_year=int(life.index[edges.searchsorted(totals.end) - 1]),

@@ -26,7 +26,7 @@ _HOUR = pd.Timedelta(hours=1)
 
 
 @dataclass(frozen=True)
-class Projection:
+class LifeLoad:
     """Loads are multiples of the measured spectrum, and times hours after `start`."""
 
     start: pd.Timestamp
@@ -67,7 +67,7 @@ class Projection:
         return self.rate.per_year * years
 
 
-def project(site: Site, name: str, totals: Totals, damage: pd.Series) -> Projection:
+def estimate_life_load(site: Site, name: str, totals: Totals, damage: pd.Series) -> LifeLoad:
     """`damage` is that of the cycles closed in each window; the residue's is spread likewise."""
     windows, start = totals.windows, totals.start
     measured, amounts = windows["measured_hours"], _amounts(windows, damage)
@@ -112,7 +112,7 @@ def project(site: Site, name: str, totals: Totals, damage: pd.Series) -> Project
         rates = {k: annual_rate(amounts[v] * unit, measured[v], country) for k, v in sides.items()}
         span, rate = max(rates.items(), key=lambda side: side[1].per_year)
     growth = site.config.traffic_growth_percent / 100
-    return Projection(start, rate, span, change, growth, table, ahead, model, interval)
+    return LifeLoad(start, rate, span, change, growth, table, ahead, model, interval)
 
 
 def _interval(drawn: np.ndarray, rest: float, rest_sd: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from shm.assessment.totals import Totals
 from shm.core.errors import name_some, suggest
 from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.pipeline.freshness import NOT_UPDATED, needs_update
-from shm.pipeline.processing import changed_spans, method_for
+from shm.pipeline.processing import changed_spans, processing_for
 from shm.site.folder import Site
 from shm.site.settings.site import DetailSettings
 from shm.store.catalogue import Channel
@@ -80,7 +80,7 @@ def _retirement_notes(site: Site, stored: Mapping[str, Channel]) -> Iterator[str
         for name, channel in stored.items()
         for until, used in past
         if (then := used.get(f"channel {channel.id}"))
-        for start_ns, _ in changed_spans(then, method_for(site.config, channel).to_json())
+        for start_ns, _ in changed_spans(then, processing_for(site.config, channel).to_json())
         if start_ns < until * HOUR_NS
     ]
     if changed:
@@ -202,8 +202,8 @@ def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
         yield f"The estimated Miner sum passes 1 in {spent[0]}, within the service life."
     if len(likely := in_service.index[in_service["beta_cumulative"] < 0]):
         yield f"By {likely[0]}, fatigue failure is more likely than not, whatever the annual β."
-    if change := fatigue.projection.change:
-        side = "since" if fatigue.projection.rate_span[0] else "before"
+    if change := fatigue.life_load.change:
+        side = "since" if fatigue.life_load.rate_span[0] else "before"
         yield (
             f"Traffic changed around {change.start:%Y-%m-%d}: its load on working days "
             f"{'rose' if change.factor > 1 else 'fell'} by {abs(change.factor - 1):.0%}. To be "

@@ -43,7 +43,7 @@ class DetailResult:
         """The lower and the upper end, at 90%."""
         if (fatigue := self.fatigue) is None:
             return None
-        return [end * fatigue.damage_measured for end in fatigue.projection.filled_in_interval]
+        return [end * fatigue.damage_measured for end in fatigue.life_load.filled_in_interval]
 
     @property
     def mpa_per_microstrain(self) -> float:

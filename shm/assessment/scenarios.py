@@ -108,7 +108,7 @@ def _exposures(fatigue: Fatigue, scenario: Scenario) -> tuple[Floats, Floats]:
     before = np.minimum(loading.exposure, np.interp(start, *loading.ahead()))
     steps = np.diff(loading.exposure - before, prepend=0.0)
     if scenario.traffic_growth_percent is not None:
-        ratio = (1 + scenario.traffic_growth_percent / 100) / (1 + fatigue.projection.growth)
+        ratio = (1 + scenario.traffic_growth_percent / 100) / (1 + fatigue.life_load.growth)
         since = np.maximum(loading.years_to(loading.edges) - start, 0)
         steps *= ratio ** (since - np.diff(since, prepend=0.0) / 2)
     return before, np.cumsum(steps)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shm.assessment.totals import Miner
+from shm.assessment.totals import MinerSum
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
 
@@ -38,7 +38,7 @@ def noise_floor(site: Site, channel: str, until_hour: int = FOREVER) -> Noise | 
 
 
 def masked_intervals(
-    site: Site, channel: str, miner: Miner | None = None, start: int = 0, stop: int = FOREVER
+    site: Site, channel: str, miner: MinerSum | None = None, start: int = 0, stop: int = FOREVER
 ) -> pd.DataFrame:
     """A row for each: `start`, `end`, `reason`, `samples`, and what it would have added.
 

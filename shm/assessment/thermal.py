@@ -11,7 +11,7 @@ from shm.assessment.totals import Totals
 from shm.core.errors import suggest
 from shm.core.grid import HOUR_NS
 from shm.loads.windows import HOURS_PER_WEEK
-from shm.pipeline.processing import method_for
+from shm.pipeline.processing import processing_for
 from shm.signals.thermal import LEAST_HOURS, LEAST_SWING_C, ThermalFit, fit_thermal
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
@@ -57,7 +57,11 @@ def thermal_summary(
         }
 
     inputs = [
-        [c.name, method_for(site.config, c).to_json(), site.analysis.level_sums(c.id, first, stop)]
+        [
+            c.name,
+            processing_for(site.config, c).to_json(),
+            site.analysis.level_sums(c.id, first, stop),
+        ]
         for c in channels
     ]
     key = f"{totals.scope}thermal {name}"
@@ -141,7 +145,9 @@ def _levels(site: Site, channels: Sequence[Channel], first: int, stop: int) -> _
     steps = [
         f.start_ns for f in site.analysis.faults(channels[0].id, first, stop) if f.reason == "step"
     ]
-    zeros = sorted({*steps, *(at for c in channels for at, _ in method_for(site.config, c).gains)})
+    zeros = sorted(
+        {*steps, *(at for c in channels for at, _ in processing_for(site.config, c).gains)}
+    )
     eras = np.searchsorted(zeros, times, side="right")
     # A step in which the zero changed belongs to neither era.
     values[eras != np.searchsorted(zeros, times + step_ns), 0] = np.nan

@@ -43,7 +43,7 @@ _NUMBERS = (
 
 
 @dataclass(frozen=True)
-class Miner:
+class MinerSum:
     """A detail's damage from cycles in µε. `key` holds every setting that it depends on."""
 
     key: Sequence[Any]
@@ -93,7 +93,7 @@ class Totals:
 
 
 def channel_totals(
-    site: Site, channel: Channel, miners: Mapping[str, Miner], until_hour: int
+    site: Site, channel: Channel, miners: Mapping[str, MinerSum], until_hour: int
 ) -> Totals | None:
     """From the hours before `until_hour`; None if none of them is analysed."""
     analysis, gate = site.analysis, site.config.analysis.gate_microstrain
@@ -141,7 +141,7 @@ def channel_totals(
 
 
 def _settled(
-    site: Site, channel: Channel, miners: Mapping[str, Miner], stamps: list[Any], scope: str
+    site: Site, channel: Channel, miners: Mapping[str, MinerSum], stamps: list[Any], scope: str
 ) -> dict[str, Any]:
     """The sums of these windows, remembered as a whole and for each four weeks."""
     analysis, keys = site.analysis, [miner.key for miner in miners.values()]
@@ -162,7 +162,7 @@ def _settled(
     return analysis.remember(f"{scope}totals {channel.id}", [content, keys], of_all)
 
 
-def _sums(window: Window, miners: Mapping[str, Miner]) -> dict[str, Any]:
+def _sums(window: Window, miners: Mapping[str, MinerSum]) -> dict[str, Any]:
     """A window's two spectra, and one row of each table."""
     summary, traffic, slow = window.summary, window.counts.traffic.closed, window.counts.slow.closed
     damage = [list(miner.both(traffic, slow).values()) for miner in miners.values()]

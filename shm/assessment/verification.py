@@ -87,7 +87,7 @@ def _far_ahead(fatigue: Fatigue) -> tuple[Floats, Floats]:
     years, exposure = fatigue.loading.ahead()
     more = np.arange(1, HORIZON_YEARS - years[-1] + 1)
     # Four years, so that it does not matter which is a leap year.
-    growth = 1 + fatigue.projection.growth
+    growth = 1 + fatigue.life_load.growth
     last_year = (exposure[-1] - exposure[-5]) / (growth ** -np.arange(4.0)).sum()
     later = exposure[-1] + last_year * np.cumsum(growth**more)
     return np.r_[years, years[-1] + more], np.r_[exposure, later]

@@ -33,7 +33,7 @@ def crack(
     as_json: JsonFlag = False,
 ) -> None:
     """Grow a fatigue crack: its size and reliability over time."""
-    from shm.studies.crack import text as wording
+    from shm.studies.crack import text
     from shm.studies.crack.run import run_detail, run_study
 
     check_site_options(study, {"--detail": detail, "--thickness": thickness})
@@ -52,6 +52,6 @@ def crack(
     if as_json:
         print_json(summary)
     else:
-        print(*wording.headlines(result, summary), sep="\n")
-        print_rows(wording.steps(result, summary, most=12))
+        print(*text.headlines(result, summary), sep="\n")
+        print_rows(text.steps(result, summary, most=12))
         print_warnings(summary["warnings"])

@@ -25,7 +25,7 @@ def crack_path(
     """Find where a crack starts and which way it grows, by 2D XFEM."""
     from threadpoolctl import threadpool_limits
 
-    from shm.studies.crack_path import text as wording
+    from shm.studies.crack_path import text
     from shm.studies.crack_path.run import run_study
 
     if out:
@@ -57,7 +57,7 @@ def crack_path(
         print_json(summary)
     else:
         print(result.name)
-        for caption, table in wording.tables(result, summary):
+        for caption, table in text.tables(result, summary):
             print_rows(table, caption)
         print_warnings(summary["warnings"])
     print_warnings([f"The tables and VTK files are in {out}."] if out else [])

@@ -45,7 +45,7 @@ def _serve_live(folder: Path, port: int) -> None:
     import threading
     import webbrowser
 
-    from shm.service.fleet import Fleet, part
+    from shm.service.fleet import Fleet, process_spec
     from shm.service.supervisor import Supervisor, log
 
     display = sys.platform != "linux" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
@@ -63,5 +63,5 @@ def _serve_live(folder: Path, port: int) -> None:
 
     with Fleet([folder], port, None) as fleet:
         fleet.open()
-        feeder = {f"{folder.name} feeder": part("feeder", folder)}
-        Supervisor(say).run(lambda: fleet.parts() | feeder)
+        feeder = {f"{folder.name} feeder": process_spec("feeder", folder)}
+        Supervisor(say).run(lambda: fleet.processes() | feeder)

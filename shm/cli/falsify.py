@@ -35,7 +35,7 @@ def falsify(
     as_json: JsonFlag = False,
 ) -> None:
     """Keep the models that fit a load test, and predict details without a gauge."""
-    from shm.studies.falsification import text as wording
+    from shm.studies.falsification import text
     from shm.studies.falsification.details import save_details
     from shm.studies.falsification.run import input_files, run_study
 
@@ -46,8 +46,8 @@ def falsify(
     if as_json:
         print_json(summary)
     else:
-        print(*wording.headlines(summary), sep="\n")
-        for rows in wording.tables(summary):
+        print(*text.headlines(summary), sep="\n")
+        for rows in text.tables(summary):
             print_rows(rows)
         print_warnings(summary["warnings"])
     if out:

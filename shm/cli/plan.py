@@ -26,7 +26,7 @@ def plan(
 
     from shm.assessment.results import site_result
     from shm.site.folder import open_site
-    from shm.studies.plan import text as wording
+    from shm.studies.plan import text
     from shm.studies.plan.run import plan_detail, plan_study
 
     if detail is None:
@@ -35,9 +35,9 @@ def plan(
         result = site_result(open_site(study))
         chosen = result.detail(detail)
         summary = plan_detail(result.site, chosen)
-        summary["warnings"] = wording.with_site_warnings(summary, result.warnings + chosen.warnings)
+        summary["warnings"] = text.with_site_warnings(summary, result.warnings + chosen.warnings)
     if summary["plan"] is None:
-        raise ShmError(f"{summary['name']}: {wording.no_plan(summary)} {wording.deadline(summary)}")
+        raise ShmError(f"{summary['name']}: {text.no_plan(summary)} {text.deadline(summary)}")
     if report:
         from shm.studies.plan.report import plan_document
 
@@ -45,9 +45,9 @@ def plan(
     if as_json:
         print_json(summary)
     else:
-        print(summary["name"], wording.next_due(summary), wording.deadline(summary), sep="\n")
-        tables = wording.actions, wording.comparison, wording.front, wording.years, wording.settings
+        print(summary["name"], text.next_due(summary), text.deadline(summary), sep="\n")
+        tables = text.actions, text.comparison, text.front, text.years, text.settings
         for rows in filter(None, (make(summary) for make in tables)):
             print_rows(rows)
-        print("", wording.model(summary), wording.BETAS_EXPLAINED, sep="\n")
+        print("", text.model(summary), text.BETAS_EXPLAINED, sep="\n")
         print_warnings(summary["warnings"])

@@ -21,4 +21,4 @@ def serve(
 
     with Fleet(sites, port, host) as fleet:
         fleet.open()
-        Supervisor().run(fleet.parts)
+        Supervisor().run(fleet.processes)

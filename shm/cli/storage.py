@@ -18,14 +18,14 @@ def verify(site: SiteArgument, as_json: JsonFlag = False) -> None:
     from shm.store.verify import verify_store
 
     with progress() as show:
-        verdict = verify_store(open_site(site).store, show)
-    count = len(verdict.problems)
+        verification = verify_store(open_site(site).store, show)
+    count = len(verification.problems)
     if as_json:
-        print_json({"ok": not count, **asdict(verdict)})
+        print_json({"ok": not count, **asdict(verification)})
     elif not count:
-        print(f"{site} is whole: its databases and {verdict.chunks:,} chunks were checked.")
+        print(f"{site} is whole: its databases and {verification.chunks:,} chunks were checked.")
     else:
-        print(*verdict.problems[:_MOST_SHOWN], sep="\n")
+        print(*verification.problems[:_MOST_SHOWN], sep="\n")
     if count:
         more = " `--json` lists them all." if count > _MOST_SHOWN and not as_json else ""
         raise ShmError(f"{site} is damaged in {count:,} place{'s' * (count > 1)}.{more}")

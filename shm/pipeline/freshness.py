@@ -3,7 +3,7 @@
 from time import time
 from typing import Any
 
-from shm.pipeline.processing import method_for
+from shm.pipeline.processing import processing_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
@@ -14,7 +14,7 @@ def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
     """The settings behind a channel's hourly results, and those behind its windows alone."""
     analysis = site.config.analysis
     return {
-        "hours": method_for(site.config, channel).to_json(),
+        "hours": processing_for(site.config, channel).to_json(),
         "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
     }
 

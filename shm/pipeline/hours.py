@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
-from shm.pipeline.processing import Method
+from shm.pipeline.processing import Processing
 from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
@@ -23,11 +23,11 @@ _EVENTS_AN_HOUR = 5
 
 
 def analyse_hours(
-    stored: list[Run], is_strain: bool, method: Method, start: int, stop: int
+    stored: list[Run], is_strain: bool, processing: Processing, start: int, stop: int
 ) -> list[Hour]:
     """The hours with data from `start` up to `stop`. `stored` holds them with their margins."""
-    signal = separate(stored, method, start * HOUR_NS, stop * HOUR_NS)
-    hours = (_hour(signal, number, method.gate, is_strain) for number in range(start, stop))
+    signal = separate(stored, processing, start * HOUR_NS, stop * HOUR_NS)
+    hours = (_hour(signal, number, processing.gate, is_strain) for number in range(start, stop))
     return [hour for hour in hours if hour]
 
 

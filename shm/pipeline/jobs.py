@@ -15,7 +15,7 @@ from shm.core.grid import HOUR_NS, Run, join_spans
 from shm.core.progress import Progress
 from shm.pipeline.hours import analyse_hours
 from shm.pipeline.joining import join_hours
-from shm.pipeline.processing import Method, method_for
+from shm.pipeline.processing import Processing, processing_for
 from shm.pipeline.separation import with_margins
 from shm.pipeline.workers import Workers
 from shm.site.folder import Site
@@ -61,7 +61,7 @@ class _Count:
     """Hours `start` up to `stop` of a channel."""
 
     channel: Channel
-    method: Method
+    processing: Processing
     start: int
     stop: int
     is_last: bool
@@ -73,7 +73,7 @@ class _Count:
 
     def analyse(self, stored: list[Run]) -> list[Hour]:
         is_strain = self.channel.kind == "strain"
-        return analyse_hours(stored, is_strain, self.method, self.start, self.stop)
+        return analyse_hours(stored, is_strain, self.processing, self.start, self.stop)
 
     def run(self, excerpt: Excerpt) -> list[Hour] | None:
         """On a worker. None if a chunk was replaced meanwhile, or cannot be read from there."""
@@ -95,13 +95,13 @@ class _Work:
         self.faults: list[str] = []
         self._counted = self._fitted = self._to_fit = 0
         for channel in channels:
-            method = method_for(site.config, channel)
+            processing = processing_for(site.config, channel)
             # The spectra of retired hours are final. They may still be joined and fitted anew.
             site.analysis.finish(channel.id, 0, site.store.retired_before(), Step.COUNT)
             spans = list(_spans(channel, site.analysis.waiting(channel.id, Step.COUNT)))
-            self.counts += [_Count(channel, method, *span, span == spans[-1]) for span in spans]
+            self.counts += [_Count(channel, processing, *span, span == spans[-1]) for span in spans]
             if not spans:
-                self._join(channel, method)
+                self._join(channel, processing)
         self.total = len(self.counts)
 
     def jobs(self) -> Iterator[Callable[[], Any]]:
@@ -134,12 +134,12 @@ class _Work:
             self.hours += len(found)
             self.samples += sum(hour.samples for hour in found)
         if count.is_last:
-            self._join(count.channel, count.method)
+            self._join(count.channel, count.processing)
 
-    def _join(self, channel: Channel, method: Method) -> None:
+    def _join(self, channel: Channel, processing: Processing) -> None:
         """Once a channel is counted: join its hours, and line up their windows."""
         analysis = self._site.analysis
-        join_hours(analysis, channel.id, method)
+        join_hours(analysis, channel.id, processing)
         if channel.kind != "strain":
             analysis.finish(channel.id, 0, FOREVER, Step.WINDOW)
         elif hours := analysis.waiting(channel.id, Step.WINDOW):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import HOUR_NS
-from shm.pipeline.processing import Method
+from shm.pipeline.processing import Processing
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
 from shm.store.analysis import FOREVER, AnalysisStore, Step
@@ -13,12 +13,12 @@ from shm.store.records import Count, Counts
 _NOTHING = Count(Cycles.join([]), np.empty(0))
 
 
-def join_hours(analysis: AnalysisStore, channel: int, method: Method) -> None:
+def join_hours(analysis: AnalysisStore, channel: int, processing: Processing) -> None:
     """Join each changed hour, and those after it until the record's residue is as it was.
 
     A cycle belongs to the hour that closes it.
     """
-    calibrated = [time_ns // HOUR_NS for time_ns, _ in method.gains]
+    calibrated = [time_ns // HOUR_NS for time_ns, _ in processing.gains]
     with analysis.db.writing():
         settled = -1
         for start in analysis.waiting(channel, Step.JOIN):
@@ -31,7 +31,10 @@ def join_hours(analysis: AnalysisStore, channel: int, method: Method) -> None:
                 replaced = [np.nan] if any(last < at < hour for at in calibrated) else []
                 traffic = np.r_[before.traffic.residue, own.traffic.residue]
                 slow = np.r_[before.slow.residue, replaced, own.slow.residue]
-                last, before = hour, Counts(_join(traffic, method.gate), _join(slow, method.gate))
+                last, before = (
+                    hour,
+                    Counts(_join(traffic, processing.gate), _join(slow, processing.gate)),
+                )
                 if not analysis.put_join(channel, hour, before):
                     settled = hour
                     break

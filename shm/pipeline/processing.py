@@ -14,7 +14,7 @@ Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Method:
+class Processing:
     """Times are in nanoseconds."""
 
     gate: float
@@ -31,7 +31,7 @@ class Method:
         return next((gain for start, gain in reversed(self.gains) if start <= time_ns), 1.0)
 
 
-def method_for(config: SiteConfig, channel: Channel) -> Method:
+def processing_for(config: SiteConfig, channel: Channel) -> Processing:
     own, zone = config.channel(channel.name), config.zone
 
     def spans(intervals: tuple[Interval, ...]) -> list[Span]:
@@ -39,7 +39,7 @@ def method_for(config: SiteConfig, channel: Channel) -> Method:
 
     screening = config.analysis.screening if own.screening is None else own.screening
     gains = {parse_time_ns(entry.valid_from, zone): entry.gain for entry in own.calibration}
-    return Method(
+    return Processing(
         config.analysis.gate_microstrain,
         screening and channel.kind == "strain",
         spans(own.exclude),
@@ -55,8 +55,8 @@ def changed_spans(before: dict[str, Any], after: dict[str, Any]) -> list[Span]:
     spans: list[Span] = []
     for key in ("exclude", "restore"):
         spans += {(a, b) for a, b in before[key]} ^ {(a, b) for a, b in after[key]}
-    old, new = Method(**before), Method(**after)
-    starts = [{start for start, _ in method.gains} for method in (old, new)]
+    old, new = Processing(**before), Processing(**after)
+    starts = [{start for start, _ in processing.gains} for processing in (old, new)]
     spans += [(start, start + 1) for start in starts[0] ^ starts[1]]
     edges = sorted(starts[0] | starts[1])
     for start, end in zip(edges, [*edges[1:], _END_NS], strict=False):

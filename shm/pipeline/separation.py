@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from shm.core.grid import Run, join_spans, runs_between, time_of
-from shm.pipeline.processing import Method, Span
+from shm.pipeline.processing import Processing, Span
 from shm.signals import baseline, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault
@@ -36,12 +36,12 @@ def with_margins(start_ns: int, end_ns: int) -> Span:
     return start_ns - MARGIN_NS, end_ns + MARGIN_NS
 
 
-def separate(stored: list[Run], method: Method, start_ns: int, end_ns: int) -> Separated:
+def separate(stored: list[Run], processing: Processing, start_ns: int, end_ns: int) -> Separated:
     """`stored` holds the span `with_margins`."""
-    found = [(_calibrated(run, method), _faults(run, method)) for run in stored]
+    found = [(_calibrated(run, processing), _faults(run, processing)) for run in stored]
     faults = [(run, fault) for run, some in found for fault in some]
     steps_ns = [time_of(run.first + f.start, run.rate) for run, f in faults if f.reason == "step"]
-    zeros_ns = sorted({*steps_ns, *(time_ns for time_ns, _ in method.gains)})
+    zeros_ns = sorted({*steps_ns, *(time_ns for time_ns, _ in processing.gains)})
     parts = []
     for run, some in found:
         clean = Run(run.rate, run.first, screening.without(run.values, some))
@@ -58,26 +58,26 @@ def separate(stored: list[Run], method: Method, start_ns: int, end_ns: int) -> S
     return signal
 
 
-def _calibrated(run: Run, method: Method) -> Run:
-    if all(gain == 1 for _, gain in method.gains):
+def _calibrated(run: Run, processing: Processing) -> Run:
+    if all(gain == 1 for _, gain in processing.gains):
         return run
     values = run.values.copy()
-    starts = [run.offset_at(time_ns) for time_ns, _ in method.gains]
-    for (_, gain), start, stop in zip(method.gains, starts, [*starts[1:], None], strict=True):
+    starts = [run.offset_at(time_ns) for time_ns, _ in processing.gains]
+    for (_, gain), start, stop in zip(processing.gains, starts, [*starts[1:], None], strict=True):
         with np.errstate(over="ignore"):
             values[start:stop] *= gain
     return Run(run.rate, run.first, values)
 
 
-def _faults(run: Run, method: Method) -> list[Fault]:
+def _faults(run: Run, processing: Processing) -> list[Fault]:
     """What screening finds and what the operator excludes, less what the operator restores."""
 
     def offsets(spans: list[Span]) -> list[Span]:
         inside = [(run.offset_at(start), run.offset_at(end)) for start, end in spans]
         return join_spans([(start, stop) for start, stop in inside if start < stop], 1)
 
-    excluded, restored = offsets(method.exclude), offsets(method.restore)
-    found = screening.find_faults(run.values, float(run.rate)) if method.screening else []
+    excluded, restored = offsets(processing.exclude), offsets(processing.restore)
+    found = screening.find_faults(run.values, float(run.rate)) if processing.screening else []
     # A step stays one though it is excluded: the zero has changed all the same.
     faults = [part for f in found for part in _outside(f, excluded, keep_step=True)]
     faults += [Fault("excluded", start, stop) for start, stop in excluded]

@@ -98,7 +98,7 @@ def sn_verdict(detail: DetailResult) -> Verdict:
     fatigue, target = detail.fatigue, f"its target β of {detail.settings.target_beta:g}"
     if fatigue is None:
         return Verdict("unknown", f"{detail.name} is not assessed yet.")
-    end = " (provisional)." if fatigue.projection.rate.provisional else "."
+    end = " (provisional)." if fatigue.life_load.rate.provisional else "."
     year = fatigue.year_below_target
     if year is not None and year <= fatigue.this_year:
         return Verdict("critical", f"{detail.name} has been below {target} since {year}{end}")
@@ -109,7 +109,7 @@ def sn_verdict(detail: DetailResult) -> Verdict:
     return Verdict("fine", f"{detail.name} keeps {target} until {fatigue.life.index[-1]}{end}")
 
 
-def by_need(details: list[DetailResult]) -> list[DetailResult]:
+def by_urgency(details: list[DetailResult]) -> list[DetailResult]:
     """The detail that needs attention soonest first."""
 
     def need(detail: DetailResult) -> tuple[float, ...]:
@@ -124,7 +124,7 @@ def by_need(details: list[DetailResult]) -> list[DetailResult]:
 
 def verdict(result: SiteResult) -> Verdict:
     """That of the site's worst detail."""
-    verdicts = {detail.name: detail_verdict(detail) for detail in by_need(result.details)}
+    verdicts = {detail.name: detail_verdict(detail) for detail in by_urgency(result.details)}
     if not verdicts:
         return Verdict("unknown", "There is nothing to assess yet.")
     worst = next(iter(verdicts.values()))
@@ -141,7 +141,7 @@ def verdict(result: SiteResult) -> Verdict:
 def overview(result: SiteResult) -> pd.DataFrame:
     """A row of text for each detail, by need."""
     rows = []
-    for detail in by_need(result.details):
+    for detail in by_urgency(result.details):
         found = detail.summary()
         never = "–" if detail.fatigue is None else "not in service life"
         rows.append(

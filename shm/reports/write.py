@@ -9,7 +9,7 @@ from shm.reports.render.document import Document, Section
 from shm.reports.render.formats import write_document
 from shm.reports.render.study import SIMULATED_MARK
 from shm.reports.sections import assumptions, code_check, fatigue, incidents, inspections, settings
-from shm.reports.sections.scope import Subject, gather
+from shm.reports.sections.scope import ReportScope, gather
 from shm.reports.sections.summary import all_details, front_page, warnings
 from shm.site.folder import Site
 
@@ -43,10 +43,10 @@ def write_report(
     return write_document(lambda: build_document(gather(site, chosen, notes)), out)
 
 
-def build_document(subject: Subject) -> Document:
+def build_document(scope: ReportScope) -> Document:
     """A section with nothing to say is left out."""
-    site, period = subject.result.site, subject.period
-    sections = [Section(title, list(blocks(subject))) for title, blocks in _SECTIONS.items()]
+    site, period = scope.result.site, scope.period
+    sections = [Section(title, list(blocks(scope))) for title, blocks in _SECTIONS.items()]
     return Document(
         title=site.name,
         subtitle=f"Fatigue report for {period.title if period else 'the whole record'}",

@@ -11,18 +11,20 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from shm.core.errors import ShmError
-from shm.service.supervisor import Part, log
+from shm.service.supervisor import ProcessSpec, log
 from shm.site.folder import open_site, site_folders
 from shm.site.settings.site import SiteConfig
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
-# The parts of a killed `shm serve` take a moment to let go of their ports.
+# The processes of a killed `shm serve` take a moment to let go of their ports.
 _PORT_WAIT_S = 3
 
 
-def part(*arguments: object, settings: str = "") -> Part:
+def process_spec(*arguments: object, settings: str = "") -> ProcessSpec:
     """-P, because a folder of the user's named `ingest` must not pass for our package."""
-    return Part((sys.executable, "-P", "-m", "shm.cli.process", *map(str, arguments)), settings)
+    return ProcessSpec(
+        (sys.executable, "-P", "-m", "shm.cli.process", *map(str, arguments)), settings
+    )
 
 
 def settings_stamp(folder: Path) -> tuple[int, int] | None:
@@ -58,24 +60,24 @@ class Fleet(ExitStack):
                 raise error
         _check_port(self._host or "127.0.0.1", self._port)
 
-    def parts(self) -> dict[str, Part]:
+    def processes(self) -> dict[str, ProcessSpec]:
         for folder in self._folders:
             self._refresh(folder)
-        parts, listeners = {}, self._listeners()
+        processes, listeners = {}, self._listeners()
         for folder, config in self._configs.items():
             name = self._label(folder)
             units = {key: channel.unit for key, channel in config.channels.items() if channel.unit}
             reading = config.timezone, config.ingest, units
             if config.watch.folders:
                 settings = repr((reading, config.watch))
-                parts[f"{name} watch"] = part("watch", folder, settings=settings)
+                processes[f"{name} watch"] = process_spec("watch", folder, settings=settings)
             if folder in listeners:
                 settings = repr((reading, config.listen))
-                parts[f"{name} listen"] = part("listen", folder, settings=settings)
-            parts[f"{name} worker"] = part("worker", folder)
+                processes[f"{name} listen"] = process_spec("listen", folder, settings=settings)
+            processes[f"{name} worker"] = process_spec("worker", folder)
         address = ("--port", self._port, *(("--host", self._host) if self._host else ()))
         # Broken sites too, lest the fleet look sound without them.
-        return parts | {"dashboard": part("dashboard", *self._folders, *address)}
+        return processes | {"dashboard": process_spec("dashboard", *self._folders, *address)}
 
     def _label(self, folder: Path) -> str:
         twins = sum(other.name == folder.name for other in self._folders) > 1

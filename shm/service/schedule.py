@@ -97,18 +97,18 @@ def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list
     from shm.reports.sections.scope import gather
     from shm.reports.write import build_document
 
-    subject = gather(site, period)
+    scope = gather(site, period)
     # On a live site newer data always wait, but none of this period's do.
-    warnings = [text for text in subject.result.warnings if text != NOT_UPDATED]
-    subject = replace(subject, result=replace(subject.result, warnings=warnings))
-    document = build_document(subject)
+    warnings = [text for text in scope.result.warnings if text != NOT_UPDATED]
+    scope = replace(scope, result=replace(scope.result, warnings=warnings))
+    document = build_document(scope)
     paths = [site.path / "reports" / f"report-{period.name}.{end}" for end in ("pdf", "html")]
     for path, render in zip(paths, (as_pdf, as_html), strict=True):
         for left_by_a_kill in path.parent.glob(f".{path.name}.*.partial"):
             left_by_a_kill.unlink(missing_ok=True)
         write_whole(path, render(document))
     headline = f"{site_label(site)}: fatigue report for {period.title}"
-    words = headline, f"{verdict(subject.result).text}\n\nThe report is attached."
+    words = headline, f"{verdict(scope.result).text}\n\nThe report is attached."
     with store.db.writing():
         store.add_reported(period.name, now)
         queue_mail(site, store, site.config.reports.to, words, now, paths)

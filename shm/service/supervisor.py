@@ -19,7 +19,7 @@ GRACE_S = 15.0
 
 
 @dataclass(frozen=True)
-class Part:
+class ProcessSpec:
     command: tuple[str, ...]
     settings: str = ""
 
@@ -34,7 +34,7 @@ def log(speaker: str, text: str) -> None:
 
 @dataclass
 class _Child:
-    part: Part
+    spec: ProcessSpec
     process: "subprocess.Popen[str] | None" = None
     started_s: float = 0.0
     next_start_s: float = 0.0
@@ -50,8 +50,8 @@ class Supervisor:
         self._children: dict[str, _Child] = {}
         self._lines: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
 
-    def run(self, wanted: Callable[[], Mapping[str, Part]]) -> None:
-        """Until SIGINT, SIGTERM or SIGHUP. A second signal cuts the parts' grace short."""
+    def run(self, wanted: Callable[[], Mapping[str, ProcessSpec]]) -> None:
+        """Until SIGINT, SIGTERM or SIGHUP. A second signal cuts the children's grace short."""
         signals: list[int] = []
         numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
         earlier = {
@@ -71,12 +71,12 @@ class Supervisor:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
 
-    def tend(self, wanted: Mapping[str, Part], now_s: float) -> None:
+    def tend(self, wanted: Mapping[str, ProcessSpec], now_s: float) -> None:
         """Start, stop and restart children, without waiting for any."""
         while not self._lines.empty():
             self._say(*self._lines.get())
         for name, child in list(self._children.items()):
-            outdated = child.part != wanted.get(name)
+            outdated = child.spec != wanted.get(name)
             if child.process and (code := child.process.poll()) is not None:
                 self._ended(name, child, code, now_s, expected=outdated)
             if child.process and (outdated or child.kill_at_s is not None):
@@ -87,10 +87,10 @@ class Supervisor:
                     child.process.kill()
             elif outdated:
                 del self._children[name]
-        for name, part in wanted.items():
-            child = self._children.setdefault(name, _Child(part))
+        for name, spec in wanted.items():
+            child = self._children.setdefault(name, _Child(spec))
             if not child.process and now_s >= child.next_start_s:
-                child.part = part
+                child.spec = spec
                 self._start(name, child, now_s)
 
     def _start(self, name: str, child: _Child, now_s: float) -> None:
@@ -98,7 +98,7 @@ class Supervisor:
         try:
             # In a session of its own, so that Ctrl+C reaches the supervisor alone.
             child.process = process = subprocess.Popen(
-                child.part.command,
+                child.spec.command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

@@ -1,4 +1,4 @@
-"""The part of `shm serve` that keeps one site's results, alarms, reports and messages current."""
+"""The process of `shm serve` that keeps one site's results, alarms, reports and mail current."""
 
 import sys
 import threading

@@ -113,14 +113,16 @@ class AlarmStore:
             self._log(made.lastrowid, now, "opened", level, "", message)
             return made.lastrowid or 0
 
-    def add_bygone(self, kind: str, subject: str, level: Level, message: str, now: datetime) -> int:
+    def add_past_incident(
+        self, kind: str, subject: str, level: Level, message: str, now: datetime
+    ) -> int:
         """For an incident that is over already."""
         with self.db.writing():
             number = self.add(kind, subject, level, message, now)
             self.set(f"bygone {number}", True)
             return number
 
-    def is_bygone(self, alarm: Alarm) -> bool:
+    def is_past_incident(self, alarm: Alarm) -> bool:
         """Then no cause can go away, and only an acknowledgement closes it."""
         return alarm.kind == "overload" or self.get(f"bygone {alarm.id}", False)
 

@@ -7,7 +7,7 @@ from shm.store.alarms import AlarmStore
 
 
 @dataclass(frozen=True)
-class Letter:
+class QueuedMessage:
     """`route` is a mail address or `webhook`. Times are seconds since 1970 UTC."""
 
     number: int
@@ -27,17 +27,17 @@ class Outbox:
         row = message_id, route, content, now.timestamp(), now.timestamp()
         self._store.write("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?, ?, 0, NULL)", *row)
 
-    def waiting(self) -> list[Letter]:
+    def waiting(self) -> list[QueuedMessage]:
         """Oldest first."""
         query = "SELECT number, id, route, queued, due, attempts, error FROM outbox ORDER BY number"
-        return [Letter(*row) for row in self._store.rows(query)]
+        return [QueuedMessage(*row) for row in self._store.rows(query)]
 
-    def content(self, letter: Letter) -> str:
-        return self._store.rows("SELECT content FROM outbox WHERE number = ?", letter.number)[0][0]
+    def content(self, message: QueuedMessage) -> str:
+        return self._store.rows("SELECT content FROM outbox WHERE number = ?", message.number)[0][0]
 
-    def put_off(self, letter: Letter, due: float, attempts: int, error: str) -> None:
+    def put_off(self, message: QueuedMessage, due: float, attempts: int, error: str) -> None:
         query = "UPDATE outbox SET due = ?, attempts = ?, error = ? WHERE number = ?"
-        self._store.write(query, due, attempts, error, letter.number)
+        self._store.write(query, due, attempts, error, message.number)
 
-    def remove(self, letter: Letter) -> None:
-        self._store.write("DELETE FROM outbox WHERE number = ?", letter.number)
+    def remove(self, message: QueuedMessage) -> None:
+        self._store.write("DELETE FROM outbox WHERE number = ?", message.number)

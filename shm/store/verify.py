@@ -45,16 +45,16 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
     chunks: int
     problems: list[Problem]
 
 
-def verify_store(store: Store, progress: Progress = silent) -> Verdict:
+def verify_store(store: Store, progress: Progress = silent) -> Verification:
     files = sorted(store.path.glob("*.sqlite"))
     problems = [problem for path in files if (problem := check_database(path))]
     if any(problem.file == str(store.db.path) for problem in problems):
-        return Verdict(0, problems)
+        return Verification(0, problems)
     with store.db.reading() as db:
         (total,) = db.execute("SELECT count(*) FROM blocks").fetchone()
     count = 0
@@ -70,7 +70,7 @@ def verify_store(store: Store, progress: Progress = silent) -> Verdict:
             rows, blocks = shapes.get(key.rate, (0, 0))
             shapes[key.rate] = max(rows, key.channel + 1), max(blocks, key.block + 1)
     problems += [*_check_journal(store), *_check_unlisted(store), *_check_metadata(store, shapes)]
-    return Verdict(count, problems)
+    return Verification(count, problems)
 
 
 def check_database(path: Path) -> Problem | None:

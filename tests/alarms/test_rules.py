@@ -265,13 +265,13 @@ def test_damage_above_the_forecast_alarms_and_usual_weeks_do_not(new_site, put):
     def levels(windows, factor=1, noise=0.3):
         history = pd.Series(usual, starts).iloc[:windows].copy()
         history.iloc[-14:] *= factor
-        projection = detail.fatigue.projection
-        projection = replace(projection, model=replace(projection.model, history=history))
+        life_load = detail.fatigue.life_load
+        life_load = replace(life_load, model=replace(life_load.model, history=history))
         table = pd.DataFrame({"measured_hours": 12.0, "noise_microstrain": 0.3}, history.index)
         table.iloc[-14:, 1] = noise
         others = detail.totals.windows.iloc[0].drop(table.columns)
         totals = replace(detail.totals, windows=table.assign(**others), end=starts[windows])
-        fatigue = replace(detail.fatigue, projection=projection)
+        fatigue = replace(detail.fatigue, life_load=life_load)
         changed = replace(result, details=[replace(detail, fatigue=fatigue, totals=totals)])
         return [level for kind, _, level in check(site, START, changed) if kind == "damage_rate"]
 

@@ -85,7 +85,7 @@ def test_a_past_period_leaves_the_present_remembered(simulated, monkeypatch):
     now = site_result(simulated).summary()
     site_result(simulated, site_result(simulated).channels["SG1"].stop_hour - 30)
     for slow in ("forecasts.load_model", "totals.groupby", "thermal._levels"):
-        monkeypatch.setattr(f"shm.pipeline.{slow}", lambda *_: pytest.fail("computed again"))
+        monkeypatch.setattr(f"shm.assessment.{slow}", lambda *_: pytest.fail("computed again"))
     assert site_result(simulated).summary() == now
 
 

@@ -61,7 +61,7 @@ def test_load_uncertainty_equals_sampling_the_unmeasured_load(steady):
     fatigue = (
         site_result(steady(SIMPLE.replace(EXACT, "") + "design_ratio = 2\n")).details[0].fatigue
     )
-    rng, variance = np.random.default_rng(0), np.log1p(fatigue.projection.rate.cov**2)
+    rng, variance = np.random.default_rng(0), np.log1p(fatigue.life_load.rate.cov**2)
     load = rng.lognormal(-variance / 2, variance**0.5, 200_000) * 120 * A_YEAR * 32
     assert variance > 0.1
     assert fatigue.beta("beta_cumulative", 2095) == pytest.approx(

@@ -7,6 +7,8 @@ import dataclasses
 import inspect
 import json
 import os
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,31 @@ from shm.site.settings.site import SiteConfig
 
 PINNED = Path(__file__).with_name("surface.json")
 ROOT = Path(__file__).parents[2]
+
+
+# Names that the manual or the examples offer by their module.
+PATHS = {
+    "ingest.readers.contract": "HEAD_BYTES Column Note ReadOptions Reader Rows Source",
+    "shm.readers": "HEAD_BYTES Column Note ReadOptions Reader Rows Source",
+    "shm.operations.worker": "Worker Worker.analyse Worker.report Worker.deliver",
+    "shm.planning.truss": "Member Solution Solution.stress_mpa Tube solve",
+    "shm.simulation": "Viaduct Viaduct.record",
+    "shm.fracture.surrogate": "fit_surrogate",
+    "shm.reliability.model": "default_model",
+}
+
+
+def signature(name, function):
+    for at, one in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({one.name})" + f" at {at}" * (one.kind != one.KEYWORD_ONLY)
+
+
+def module_paths():
+    for module, names in PATHS.items():
+        for name in names.split():
+            found = attrgetter(name)(import_module(module))
+            yield f"{module}.{name}"
+            yield from signature(f"{module}.{name}", found) if callable(found) else ()
 
 
 def commands():
@@ -68,9 +95,7 @@ def python_names(site):
     for name in shm.__all__:
         yield name
         if name != "ShmError":
-            parameters = inspect.signature(getattr(shm, name)).parameters.values()
-            for at, one in enumerate(parameters):
-                yield f"{name}({one.name})" + f" at {at}" * (one.kind != one.KEYWORD_ONLY)
+            yield from signature(name, getattr(shm, name))
     found = shm.ak_sys_t(lambda v, t: 2 - v["x"], {"x": scipy.stats.norm()}, [0], population=1000)
     for result in (shm.count_cycles([0, 1]), found):
         yield from (f"{type(result).__name__}.{f.name}" for f in dataclasses.fields(result))
@@ -106,12 +131,15 @@ def test_nothing_public_is_gone(cli, new_site, tmp_path):
         ),
         "routes": (f"{method} {route}" for route, methods in web.items() for method in methods),
         "python": python_names(site),
+        "paths": module_paths(),
     }
     now = {kind: set(names) for kind, names in now.items()}
     pinned = json.loads(PINNED.read_text())
-    assert {kind: set(pinned[kind]) - now[kind] for kind in now} == {kind: set() for kind in now}
+    assert {kind: set(pinned.get(kind, ())) - now[kind] for kind in now} == {
+        kind: set() for kind in now
+    }
     if os.environ.get("SHM_PIN"):
         PINNED.write_text(json.dumps({k: sorted(v) for k, v in now.items()}, indent=0) + "\n")
     else:
-        unpinned = {kind: now[kind] - set(pinned[kind]) for kind in now}
+        unpinned = {kind: now[kind] - set(pinned.get(kind, ())) for kind in now}
         assert not any(unpinned.values()), unpinned

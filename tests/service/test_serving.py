@@ -12,15 +12,14 @@ import pytest
 from benchmarks._live import wait_for
 from shm.assessment.results import site_result
 from shm.core.errors import ShmError
-from shm.service import fleet as parts
 from shm.service.fleet import Fleet
-from shm.service.supervisor import GRACE_S, Part, Supervisor
+from shm.service.supervisor import GRACE_S, ProcessSpec, Supervisor
 
 
 def test_a_dying_part_is_restarted_ever_more_slowly():
     said = []
     supervisor = Supervisor(lambda *line: said.append(line))
-    wanted = {"bad": Part(("sh", "-c", "echo oh; exit 4")), "good": Part(("cat",))}
+    wanted = {"bad": ProcessSpec(("sh", "-c", "echo oh; exit 4")), "good": ProcessSpec(("cat",))}
 
     def pauses(now_s):
         supervisor.tend(wanted, now_s)
@@ -40,7 +39,7 @@ def test_a_dying_part_is_restarted_ever_more_slowly():
 def test_a_part_that_ignores_the_stop_is_killed_after_its_grace():
     said = []
     supervisor = Supervisor(lambda name, text: said.append(text))
-    wanted = {"deaf": Part(("sh", "-c", "trap '' TERM; echo ready; exec cat"))}
+    wanted = {"deaf": ProcessSpec(("sh", "-c", "trap '' TERM; echo ready; exec cat"))}
     wait_for(lambda: supervisor.tend(wanted, 0) or "ready" in said, "the part")
     process = int(re.search(r"\d+", said[0])[0])
     for now_s in (0, GRACE_S - 1, GRACE_S - 1):
@@ -56,11 +55,11 @@ def test_parts_follow_the_settings_of_each_site(new_site, free_port, capsys):
     (broken / "site.toml").write_text("opened = 'x'")
     with Fleet([one, two, broken, one / "site.toml"], free_port(), "localhost") as fleet:
         fleet.open()
-        first = fleet.parts()
+        first = fleet.processes()
         assert set(first) == {"one watch", "one listen", "one worker", "two worker", "dashboard"}
         assert first["dashboard"].command[-2:] == ("--host", "localhost")
         assert str(broken) in first["dashboard"].command
-        assert fleet.parts() == first
+        assert fleet.processes() == first
         log = capsys.readouterr().err
         assert log.count("two cannot listen, for port 8470 is that of one") == 1
         assert log.count("[broken] Error") == 1
@@ -68,7 +67,7 @@ def test_parts_follow_the_settings_of_each_site(new_site, free_port, capsys):
         def replaced(folder, toml):
             nonlocal first
             (folder / "site.toml").write_text(toml)
-            before, first = first, fleet.parts()
+            before, first = first, fleet.processes()
             names = before.keys() | first.keys()
             return {n for n in names if before.get(n) != first.get(n)}
 
@@ -81,7 +80,7 @@ def test_parts_follow_the_settings_of_each_site(new_site, free_port, capsys):
 
 
 def test_a_taken_port_and_a_missing_site_are_refused(new_site, cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(parts, "_PORT_WAIT_S", 0)
+    monkeypatch.setattr("shm.service.fleet._PORT_WAIT_S", 0)
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert "in use" in cli("serve", new_site().path, "--port", port, code=1).err

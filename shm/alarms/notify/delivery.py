@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from shm.site.folder import Site
 from shm.store.alarms import AlarmStore, Entry
-from shm.store.outbox import Letter, Outbox
+from shm.store.outbox import Outbox, QueuedMessage
 
 _WEBHOOK = "webhook"
 _FIRST_PAUSE_S = 5
@@ -32,24 +32,24 @@ def deliver(site: Site, now: datetime) -> list[str]:
             store.set("notified", entries[-1].id)
     outbox, held = Outbox(store), set()
     with suppress(Timeout), FileLock(site.store.path / "outbox.lock", timeout=0):
-        for letter in outbox.waiting():
-            if letter.route not in _routes(site):
-                outbox.remove(letter)
-            elif letter.route in held:
+        for message in outbox.waiting():
+            if message.route not in _routes(site):
+                outbox.remove(message)
+            elif message.route in held:
                 continue
             # A time beyond the longest pause was set by a clock that has been put back since.
-            elif 0 < letter.due - now.timestamp() <= _LONGEST_PAUSE_S:
-                held.add(letter.route)
-            elif failure := _attempt(site, outbox, letter, now):
+            elif 0 < message.due - now.timestamp() <= _LONGEST_PAUSE_S:
+                held.add(message.route)
+            elif failure := _attempt(site, outbox, message, now):
                 failures.append(failure)
-                held.add(letter.route)
+                held.add(message.route)
     return failures
 
 
 def delivery_notes(site: Site) -> list[str]:
     """Why messages are stuck."""
     waiting = Outbox(AlarmStore(site.store.path)).waiting()
-    errors = dict.fromkeys(letter.error for letter in waiting if letter.error)
+    errors = dict.fromkeys(message.error for message in waiting if message.error)
     return [f"Messages wait to be delivered ({len(waiting)}). {' '.join(errors)}"] if errors else []
 
 
@@ -92,24 +92,24 @@ def _queue_entry(site: Site, store: AlarmStore, entry: Entry, now: datetime) -> 
             Outbox(store).put(key, _WEBHOOK, webhook_body(site, alarm, entry, key), now)
 
 
-def _attempt(site: Site, outbox: Outbox, letter: Letter, now: datetime) -> str | None:
+def _attempt(site: Site, outbox: Outbox, message: QueuedMessage, now: datetime) -> str | None:
     from shm.alarms.notify.transport import Refused, Undelivered, send_mail, send_webhook
 
     notify = site.config.notify
     try:
-        if letter.route == _WEBHOOK and notify.webhook:
-            send_webhook(site.path, notify.webhook, letter.id, outbox.content(letter))
+        if message.route == _WEBHOOK and notify.webhook:
+            send_webhook(site.path, notify.webhook, message.id, outbox.content(message))
         elif notify.mail:
-            send_mail(site.path, notify.mail, letter.route, outbox.content(letter))
+            send_mail(site.path, notify.mail, message.route, outbox.content(message))
     except Undelivered as error:
         is_refused = isinstance(error, Refused)
         # The tries of an outage before it are no refusals.
-        earlier = 0 if is_refused and letter.error != str(error) else letter.attempts
+        earlier = 0 if is_refused and message.error != str(error) else message.attempts
         if is_refused and earlier + 1 >= _MOST_REFUSALS:
-            outbox.remove(letter)
-            return f"A message for {letter.route} is given up. {error}"
+            outbox.remove(message)
+            return f"A message for {message.route} is given up. {error}"
         pause_s = min(_FIRST_PAUSE_S * 2 ** min(earlier, 20), _LONGEST_PAUSE_S)
-        outbox.put_off(letter, now.timestamp() + pause_s, earlier + 1, str(error))
-        return f"A message for {letter.route} waits for another try. {error}"
-    outbox.remove(letter)
+        outbox.put_off(message, now.timestamp() + pause_s, earlier + 1, str(error))
+        return f"A message for {message.route} waits for another try. {error}"
+    outbox.remove(message)
     return None

@@ -27,7 +27,7 @@ alarm whose subject is not named clears."""
 
 
 @dataclass(frozen=True)
-class Bygone:
+class PastIncident:
     """An incident that was over when it was found. Only an acknowledgement closes its alarm."""
 
     subject: str
@@ -40,7 +40,7 @@ class Bygone:
 
 
 @dataclass(frozen=True)
-class Scene:
+class RuleContext:
     site: Site
     store: AlarmStore
     now: datetime
@@ -95,7 +95,7 @@ def level_of(
     return "warning" if value >= limits[0] * (release if held else 1) else None
 
 
-def without_flood(found: Sequence[Bygone], what: str) -> Sequence[Bygone]:
+def without_flood(found: Sequence[PastIncident], what: str) -> Sequence[PastIncident]:
     """A few stay apart. More, as from a backlog or a limit set too low, share one alarm."""
     if len(found) <= _MOST_APART:
         return found
@@ -103,4 +103,6 @@ def without_flood(found: Sequence[Bygone], what: str) -> Sequence[Bygone]:
     text = f"{len(found):,} {what} were found at once. The worst: {worst.finding.message}"
     peaks = [peak for one in found for peak in one.peaks_ns]
     end_ns = max(one.end_ns for one in found)
-    return [Bygone(worst.subject, Finding(worst.finding.level, text), worst.size, end_ns, peaks)]
+    return [
+        PastIncident(worst.subject, Finding(worst.finding.level, text), worst.size, end_ns, peaks)
+    ]

@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from shm.alarms.rules.context import Bygone, Finding, Findings, Scene, level_of, without_flood
+from shm.alarms.rules.context import (
+    Finding,
+    Findings,
+    PastIncident,
+    RuleContext,
+    level_of,
+    without_flood,
+)
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
 from shm.assessment.forecasts import load_model
 from shm.assessment.results import SiteResult
@@ -25,39 +32,43 @@ _LIMITS, _RELEASE = (1, 2), 0.85
 _ADVICE = "Look for heavier traffic or a lost stiffness"
 
 
-def damage_rate(scene: Scene, result: SiteResult) -> Findings:
+def damage_rate(context: RuleContext, result: SiteResult) -> Findings:
     """The last week's."""
-    for name, totals, load in _loads(scene, result):
-        if not (week := _last_week(scene.site, name, load, totals.measured_hours)):
+    for name, totals, load in _loads(context, result):
+        if not (week := _last_week(context.site, name, load, totals.measured_hours)):
             yield name, None
             continue
         ratio, limit = week
-        if level := scene.level("damage_rate", name, ratio / limit, _LIMITS, _RELEASE):
-            Ledger(scene, "damage_rate", name).tell(_week_to(scene.site, load, len(load)))
+        if level := context.level("damage_rate", name, ratio / limit, _LIMITS, _RELEASE):
+            Ledger(context, "damage_rate", name).mark_raised(
+                _week_to(context.site, load, len(load))
+            )
             text = f"{name} took {ratio:.1f} times the forecast damage in the last week"
             more = f"; chance explains up to {limit:.1f} times. {_ADVICE}."
             yield name, Finding(level, text + (more if ratio > limit else ", easing."))
 
 
-def past_surges(scene: Scene, result: SiteResult) -> Sequence[Bygone]:
+def past_surges(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """In windows that were never part of the last week. Call `damage_rate` first."""
-    found = [surge for each in _loads(scene, result) for surge in _untold(scene, *each)]
+    found = [surge for each in _loads(context, result) for surge in _not_yet_raised(context, *each)]
     return without_flood(found, "surges of damage")
 
 
-def _loads(scene: Scene, result: SiteResult) -> Iterator[tuple[str, Totals, pd.Series]]:
+def _loads(context: RuleContext, result: SiteResult) -> Iterator[tuple[str, Totals, pd.Series]]:
     for detail in result.details:
-        model = detail.fatigue and detail.fatigue.projection.model
-        if model and detail.totals and detail.totals.end.value > scene.recent_ns:
+        model = detail.fatigue and detail.fatigue.life_load.model
+        if model and detail.totals and detail.totals.end.value > context.recent_ns:
             # Noise adds damage of its own, and that is the sensor alarm's incident.
             noise = detail.totals.windows["noise_microstrain"].reindex(model.history.index)
             is_noisy = noise > NOISE_RISE * np.fmax(noise.median(), LEAST_NOISE)
             yield detail.name, detail.totals, model.history.mask(is_noisy)
 
 
-def _untold(scene: Scene, name: str, totals: Totals, load: pd.Series) -> Iterator[Bygone]:
-    site, ledger, season = scene.site, Ledger(scene, "damage_rate", name), _season(scene.site)
-    windows = windows_of(totals, scene.recent_ns, site.config.analysis.window_hours)
+def _not_yet_raised(
+    context: RuleContext, name: str, totals: Totals, load: pd.Series
+) -> Iterator[PastIncident]:
+    site, ledger, season = context.site, Ledger(context, "damage_rate", name), _season(context.site)
+    windows = windows_of(totals, context.recent_ns, site.config.analysis.window_hours)
     if not (unseen := ledger.unseen(windows)):
         return
     ledger.see(windows)
@@ -68,22 +79,22 @@ def _untold(scene: Scene, name: str, totals: Totals, load: pd.Series) -> Iterato
     rise = _plain_rise(load, season)
     for first, stop in stretches(holds_new & (rise >= _RELEASE * _LEAST_RISE)):
         lasted = _week_to(site, load, first + 1)[0], _week_to(site, load, stop)[1]
-        if ledger.has_told(lasted):
-            ledger.tell(lasted)
+        if ledger.was_raised(lasted):
+            ledger.mark_raised(lasted)
             continue
         peak = first + int(rise[first:stop].argmax())
         # At the peak of a lasting rise, the model has begun to expect it.
         for last in dict.fromkeys([peak, *range(first, stop, season // 2)]):
             week = _last_week(site, f"earlier {name}", load.iloc[: last + 1], totals.measured_hours)
             if week and (level := level_of(week[0] / week[1], _LIMITS, _RELEASE, None)):
-                ledger.tell(lasted)
+                ledger.mark_raised(lasted)
                 span = _week_to(site, load, last + 1)
                 text = (
                     f"{name} took {week[0]:.1f} times the forecast damage in the week from "
-                    f"{scene.local(span[0] * HOUR_NS)}, which was analysed late; chance explains "
+                    f"{context.local(span[0] * HOUR_NS)}, which was analysed late; chance explains "
                     f"up to {week[1]:.1f} times. {_ADVICE}, then acknowledge this alarm."
                 )
-                yield Bygone(name, Finding(level, text), week[0] / week[1], span[1] * HOUR_NS)
+                yield PastIncident(name, Finding(level, text), week[0] / week[1], span[1] * HOUR_NS)
                 break
 
 

@@ -1,6 +1,6 @@
 """Slow strain that has moved, or changed its response to temperature."""
 
-from shm.alarms.rules.context import Finding, Findings, Scene
+from shm.alarms.rules.context import Finding, Findings, RuleContext
 from shm.assessment.results import SiteResult
 from shm.assessment.thermal import ADVICE
 from shm.core.grid import DAY_NS
@@ -10,9 +10,9 @@ _CRITICAL_CHANGE_PERCENT = 50
 _DRIFT_HOLD_NS = 3 * DAY_NS
 
 
-def drift(scene: Scene, result: SiteResult) -> Findings:
+def drift(context: RuleContext, result: SiteResult) -> Findings:
     """The fit is made anew each day, so its finding must stay away for three before it clears."""
-    ignored = scene.site.config.alarms.ignore_channels
+    ignored = context.site.config.alarms.ignore_channels
     for name, fit in {d.settings.channel: d.thermal or {} for d in result.details}.items():
         if name in ignored:
             continue
@@ -27,10 +27,10 @@ def drift(scene: Scene, result: SiteResult) -> Findings:
             size = max(size, abs(percent) / _CRITICAL_CHANGE_PERCENT)
         key = f"drift gone {name}"
         if signs:
-            scene.store.set(key, None)
-            level = scene.level("drift", name, size, (0, 1), 0.75) or "warning"
+            context.store.set(key, None)
+            level = context.level("drift", name, size, (0, 1), 0.75) or "warning"
             yield name, Finding(level, f"The slow strain of {name} {' and '.join(signs)}. {ADVICE}")
-        elif ("drift", name) in scene.open:
-            scene.store.set(key, gone_ns := scene.store.get(key) or scene.now_ns)
-            if scene.now_ns - gone_ns < _DRIFT_HOLD_NS:
+        elif ("drift", name) in context.open:
+            context.store.set(key, gone_ns := context.store.get(key) or context.now_ns)
+            if context.now_ns - gone_ns < _DRIFT_HOLD_NS:
                 yield name, None

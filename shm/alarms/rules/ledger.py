@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shm.alarms.rules.context import Scene
+from shm.alarms.rules.context import RuleContext
 from shm.assessment.totals import Totals
 from shm.core.grid import HOUR_NS, join_spans
 from shm.pipeline.windows import start_hours
@@ -25,29 +25,31 @@ class Windows:
 
 @dataclass(frozen=True)
 class Ledger:
-    scene: Scene
+    context: RuleContext
     kind: str
     subject: str
 
     def unseen(self, windows: Windows) -> list[Span]:
         """The spans of those that are new or changed since `see`."""
-        new = ~np.isin(windows.marks, np.array(self.scene.recall(self._key("seen"), []), np.int64))
+        new = ~np.isin(
+            windows.marks, np.array(self.context.recall(self._key("seen"), []), np.int64)
+        )
         spans = zip(windows.starts[new].tolist(), windows.stops[new].tolist(), strict=True)
         return join_spans(list(spans), 1)
 
     def see(self, windows: Windows) -> None:
-        self.scene.kept[self._key("seen")] = windows.marks.tolist()
+        self.context.kept[self._key("seen")] = windows.marks.tolist()
 
-    def has_told(self, span: Span) -> bool:
+    def was_raised(self, span: Span) -> bool:
         """Whether the span meets or touches one that has had its alarm."""
-        return any(start <= span[1] and span[0] <= stop for start, stop in self._told())
+        return any(start <= span[1] and span[0] <= stop for start, stop in self._raised())
 
-    def tell(self, span: Span) -> None:
-        joined = join_spans([*self._told(), span], 1)
-        self.scene.kept[self._key("told")] = [list(one) for one in joined]
+    def mark_raised(self, span: Span) -> None:
+        joined = join_spans([*self._raised(), span], 1)
+        self.context.kept[self._key("told")] = [list(one) for one in joined]
 
-    def _told(self) -> list[Span]:
-        return [(start, stop) for start, stop in self.scene.recall(self._key("told"), [])]
+    def _raised(self) -> list[Span]:
+        return [(start, stop) for start, stop in self.context.recall(self._key("told"), [])]
 
     def _key(self, what: str) -> str:
         return f"{what} {self.kind} {self.subject}"

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from shm.alarms.rules.context import Bygone, Finding, Scene, without_flood
+from shm.alarms.rules.context import Finding, PastIncident, RuleContext, without_flood
 from shm.assessment.events import overload_level
 from shm.assessment.results import SiteResult
 from shm.assessment.totals import Totals
@@ -29,40 +29,40 @@ class _Peak:
         return self.range_microstrain / self.limit_microstrain
 
 
-def new_overloads(scene: Scene, result: SiteResult) -> Sequence[Bygone]:
+def new_overloads(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """A load that many gauges saw is one."""
-    known = scene.store.overload_times()
+    known = context.store.overload_times()
 
     def is_new(peak: _Peak) -> bool:
         at = bisect_left(known, peak.time_ns - _SAME_LOAD_NS)
         return at == len(known) or known[at] > peak.time_ns + _SAME_LOAD_NS
 
     loads: list[list[_Peak]] = []
-    found = (p for name, totals in scene.watched(result) for p in _peaks(scene, name, totals))
+    found = (p for name, totals in context.watched(result) for p in _peaks(context, name, totals))
     for peak in sorted(filter(is_new, found)):
         if loads and peak.time_ns - loads[-1][0].time_ns <= _SAME_LOAD_NS:
             loads[-1].append(peak)
         else:
             loads.append([peak])
-    return without_flood([_overload(scene, load) for load in loads], "overloads")
+    return without_flood([_overload(context, load) for load in loads], "overloads")
 
 
-def _overload(scene: Scene, peaks: Sequence[_Peak]) -> Bygone:
+def _overload(context: RuleContext, peaks: Sequence[_Peak]) -> PastIncident:
     worst = max(peaks, key=lambda peak: peak.excess)
     others = sorted({peak.channel for peak in peaks} - {worst.channel})
     text = (
         f"An overload gave {worst.range_microstrain:,.0f} µε on {worst.channel} at "
-        f"{scene.local(worst.time_ns)}, against a limit of {worst.limit_microstrain:,.0f} µε."
+        f"{context.local(worst.time_ns)}, against a limit of {worst.limit_microstrain:,.0f} µε."
         + (f" It also showed on {name_some(others, 5)}." if others else "")
         + " Check the structure, then acknowledge this alarm."
     )
     finding = Finding("critical" if worst.excess >= _CRITICAL else "warning", text)
     times_ns = [peak.time_ns for peak in peaks]
-    return Bygone(worst.channel, finding, worst.excess, times_ns[-1], times_ns)
+    return PastIncident(worst.channel, finding, worst.excess, times_ns[-1], times_ns)
 
 
-def _peaks(scene: Scene, name: str, totals: Totals) -> Iterator[_Peak]:
-    site, news_ns = scene.site, scene.news_ns
+def _peaks(context: RuleContext, name: str, totals: Totals) -> Iterator[_Peak]:
+    site, news_ns = context.site, context.news_ns
     # A limit learnt from a quiet weekend would make an overload of Monday's first lorry.
     if totals.provisional and not site.config.channel(name).overload_microstrain:
         return
@@ -73,7 +73,7 @@ def _peaks(scene: Scene, name: str, totals: Totals) -> Iterator[_Peak]:
         if events[-1].range_microstrain < limit:
             break
         most *= 8
-    settled_ns = max(totals.end.value, scene.now_ns - _SAME_LOAD_NS) - _SETTLED_NS
+    settled_ns = max(totals.end.value, context.now_ns - _SAME_LOAD_NS) - _SETTLED_NS
     for event in events:
         if event.range_microstrain >= limit and news_ns < event.time_ns <= settled_ns:
             yield _Peak(event.time_ns, name, event.range_microstrain, limit)

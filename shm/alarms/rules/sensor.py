@@ -8,7 +8,14 @@ from itertools import groupby
 
 import pandas as pd
 
-from shm.alarms.rules.context import Bygone, Finding, Findings, Scene, level_of, without_flood
+from shm.alarms.rules.context import (
+    Finding,
+    Findings,
+    PastIncident,
+    RuleContext,
+    level_of,
+    without_flood,
+)
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
 from shm.assessment.results import SiteResult
 from shm.assessment.sensors import LEAST_NOISE, NOISE_RISE, Noise, noise_floor
@@ -48,55 +55,57 @@ class _Day:
         return max(*shares, rise / NOISE_RISE)
 
 
-def sensor(scene: Scene, result: SiteResult) -> Findings:
+def sensor(context: RuleContext, result: SiteResult) -> Findings:
     """From a gauge's last 24 hours. History is left to `past_faults`, which sends no flood."""
-    site, channels = scene.site, scene.site.store.channels()
-    for name, totals in scene.watched(result):
-        if totals.end.value <= scene.recent_ns:
+    site, channels = context.site, context.site.store.channels()
+    for name, totals in context.watched(result):
+        if totals.end.value <= context.recent_ns:
             continue
         channel, stop = channels[name], totals.stop_hour
         stored = site.analysis.cover(channel.id, stop - _HOURS, stop)["samples"] or 0
-        faults = _faults(scene, channel, stop - _HOURS, stop)
+        faults = _faults(context, channel, stop - _HOURS, stop)
         day = _Day(stop, stored, faults, noise_floor(site, name, stop))
-        if found := _judge(day, channel, scene.held("sensor", name)):
-            Ledger(scene, "sensor", name).tell((stop - 1, stop))
+        if found := _judge(day, channel, context.held("sensor", name)):
+            Ledger(context, "sensor", name).mark_raised((stop - 1, stop))
             text = f"{name} looks faulty in its last day: {found.message}."
             yield name, replace(found, message=f"{text} Check the gauge and its wiring.")
 
 
-def past_faults(scene: Scene, result: SiteResult) -> Sequence[Bygone]:
+def past_faults(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """What `sensor` would have told, had the data come hour by hour. Call that first."""
-    channels = scene.site.store.channels()
+    channels = context.site.store.channels()
     found = [
         fault
-        for name, totals in scene.watched(result)
-        for fault in _untold(scene, channels[name], totals)
+        for name, totals in context.watched(result)
+        for fault in _not_yet_raised(context, channels[name], totals)
     ]
     return without_flood(found, "sensor faults")
 
 
-def _untold(scene: Scene, channel: Channel, totals: Totals) -> Iterator[Bygone]:
-    ledger, stop = Ledger(scene, "sensor", channel.name), totals.stop_hour
-    left_to_sensor = _HOURS if totals.end.value > scene.recent_ns else 0
-    windows = windows_of(totals, scene.news_ns, left_to_sensor)
+def _not_yet_raised(
+    context: RuleContext, channel: Channel, totals: Totals
+) -> Iterator[PastIncident]:
+    ledger, stop = Ledger(context, "sensor", channel.name), totals.stop_hour
+    left_to_sensor = _HOURS if totals.end.value > context.recent_ns else 0
+    windows = windows_of(totals, context.news_ns, left_to_sensor)
     if not (unseen := ledger.unseen(windows)):
         return
     ledger.see(windows)
-    noise = noise_floor(scene.site, channel.name, stop)
+    noise = noise_floor(context.site, channel.name, stop)
     for span in join_spans([(start, min(end + _HOURS, stop)) for start, end in unseen], 1):
-        judged = _replay(_days(scene, channel, span, noise), channel)
+        judged = _replay(_days(context, channel, span, noise), channel)
         for is_faulty, stretch in groupby(judged, lambda pair: bool(pair[1])):
             if is_faulty:
                 incident = [(day, found) for day, found in stretch if found]
                 lasted = incident[0][0].stop - 1, incident[-1][0].stop
-                if not ledger.has_told(_across_gaps(scene, channel, lasted)):
-                    yield _bygone(scene, channel.name, incident)
-                ledger.tell(lasted)
+                if not ledger.was_raised(_across_gaps(context, channel, lasted)):
+                    yield _past_incident(context, channel.name, incident)
+                ledger.mark_raised(lasted)
 
 
-def _across_gaps(scene: Scene, channel: Channel, span: Span) -> Span:
+def _across_gaps(context: RuleContext, channel: Channel, span: Span) -> Span:
     """A fault on both sides of a gap is one, as when its files come out of order."""
-    analysis, (start, stop) = scene.site.analysis, span
+    analysis, (start, stop) = context.site.analysis, span
     if end_ns := analysis.cover(channel.id, 0, start)["end_ns"]:
         start = min(start, -(-end_ns // HOUR_NS))
     resumed_ns = analysis.cover(channel.id, stop, FOREVER)["start_ns"]
@@ -112,11 +121,13 @@ def _replay(days: Iterator[_Day], channel: Channel) -> Iterator[tuple[_Day, Find
         yield day, found
 
 
-def _days(scene: Scene, channel: Channel, span: Span, noise: Noise | None) -> Iterator[_Day]:
+def _days(
+    context: RuleContext, channel: Channel, span: Span, noise: Noise | None
+) -> Iterator[_Day]:
     """Those that end with an hour of the span that has data. Old campaigns stay out of them."""
-    analysis, (start, stop), news_ns = scene.site.analysis, span, scene.news_ns
+    analysis, (start, stop), news_ns = context.site.analysis, span, context.news_ns
     hours, samples = analysis.hours(channel.id, start - _HOURS, stop)[:, :2].astype(int).T
-    faults = [f for f in _faults(scene, channel, start - _HOURS, stop) if f.end_ns > news_ns]
+    faults = [f for f in _faults(context, channel, start - _HOURS, stop) if f.end_ns > news_ns]
     fault_hours = [fault.start_ns // HOUR_NS for fault in faults]
     rows = analysis.noise(channel.id, stop, stop - start + _HOURS, latest=True)
     levels = pd.Series({h: level for h, level in rows[::-1] if h * HOUR_NS >= news_ns}, dtype=float)
@@ -133,8 +144,8 @@ def _days(scene: Scene, channel: Channel, span: Span, noise: Noise | None) -> It
             )
 
 
-def _faults(scene: Scene, channel: Channel, start: int, stop: int) -> list[Masked]:
-    faults = scene.site.analysis.faults(channel.id, start, stop)
+def _faults(context: RuleContext, channel: Channel, start: int, stop: int) -> list[Masked]:
+    faults = context.site.analysis.faults(channel.id, start, stop)
     return [fault for fault in faults if fault.reason != "excluded"]
 
 
@@ -157,15 +168,17 @@ def _judge(day: _Day, channel: Channel, held: Level | None) -> Finding | None:
     return Finding(level or "warning", ", and ".join(signs)) if signs else None
 
 
-def _bygone(scene: Scene, name: str, incident: Sequence[tuple[_Day, Finding]]) -> Bygone:
+def _past_incident(
+    context: RuleContext, name: str, incident: Sequence[tuple[_Day, Finding]]
+) -> PastIncident:
     def badness(pair: tuple[_Day, Finding]) -> tuple[bool, float]:
         return pair[1].level == "critical", pair[0].excess
 
     day, worst = max(incident, key=badness)
     start_ns, end_ns = (incident[at][0].stop * HOUR_NS for at in (0, -1))
     text = (
-        f"{name} looked faulty from about {scene.local(start_ns - HOUR_NS)}, in data that were "
+        f"{name} looked faulty from about {context.local(start_ns - HOUR_NS)}, in data that were "
         f"analysed late. In its worst day, {worst.message}. Check the gauge and its wiring, then "
         "acknowledge this alarm."
     )
-    return Bygone(name, replace(worst, message=text), day.excess, end_ns)
+    return PastIncident(name, replace(worst, message=text), day.excess, end_ns)

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from shm.alarms.rules.context import Scene
+from shm.alarms.rules.context import RuleContext
 from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.site.folder import Site
 from shm.store.alarms import AlarmStore
@@ -17,14 +17,14 @@ from shm.core.grid import DAY_NS, MINUTE_NS
 from shm.store.catalogue import Channel
 
 
-def is_live(scene: Scene) -> bool:
+def is_live(context: RuleContext) -> bool:
     """Whether more data are expected: `site.toml` says so, or they were seen to stream in."""
-    config = scene.site.config
+    config = context.site.config
     return bool(
         config.watch.folders
         or "listen" in config.model_fields_set
         or "silent_minutes" in config.alarms.model_fields_set
-        or scene.store.get("streamed")
+        or context.store.get("streamed")
     )
 
 
@@ -33,60 +33,62 @@ def silence_limit_ns(site: Site, channel: Channel) -> int:
     return int(max(usual, 3e9 / channel.rates[0]))
 
 
-def silent(scene: Scene) -> Findings:
+def silent(context: RuleContext) -> Findings:
     """One alarm if the whole logger is silent, and else one for each channel that lags the rest."""
-    settings, store = scene.site.config.alarms, scene.store
-    channels = scene.site.store.channels()
+    settings, store = context.site.config.alarms, context.store
+    channels = context.site.store.channels()
     ends = {
         name: end
         for name, channel in channels.items()
-        if name not in settings.ignore_channels and (end := _end_ns(scene, channel))
+        if name not in settings.ignore_channels and (end := _end_ns(context, channel))
     }
     usual = int(settings.silent_minutes * MINUTE_NS)
-    limits = {name: silence_limit_ns(scene.site, channels[name]) for name in ends}
+    limits = {name: silence_limit_ns(context.site, channels[name]) for name in ends}
     newest = max(ends.values(), default=0)
-    _note_streaming(scene, newest, usual)
-    if not is_live(scene):
+    _note_streaming(context, newest, usual)
+    if not is_live(context):
         return
 
     def level(subject: str, age_ns: int, limit_ns: int) -> Finding | None:
-        found = scene.level("silent", subject, age_ns, (limit_ns, max(DAY_NS, 3 * limit_ns)), 0.5)
+        found = context.level("silent", subject, age_ns, (limit_ns, max(DAY_NS, 3 * limit_ns)), 0.5)
         if not found:
             return None
-        since_ns = ends[subject] if subject else scene.now_ns - age_ns
-        Ledger(scene, "silent", subject).tell((since_ns // HOUR_NS, scene.now_ns // HOUR_NS + 1))
+        since_ns = ends[subject] if subject else context.now_ns - age_ns
+        Ledger(context, "silent", subject).mark_raised(
+            (since_ns // HOUR_NS, context.now_ns // HOUR_NS + 1)
+        )
         if subject:
-            text = f"{subject} has sent nothing since {scene.local(ends[subject])}, unlike other "
+            text = f"{subject} has sent nothing since {context.local(ends[subject])}, unlike other "
             return Finding(found, f"{text}channels. Check the sensor and its cable.")
-        since = f"since {scene.local(newest)}" if newest else "yet"
+        since = f"since {context.local(newest)}" if newest else "yet"
         return Finding(found, f"No data have come {since}. Check the logger and its link.")
 
-    age_ns = scene.now_ns - (newest or scene.recent_ns + RECENT_NS)
+    age_ns = context.now_ns - (newest or context.recent_ns + RECENT_NS)
     if whole := level("", age_ns, min(limits.values(), default=usual)):
         yield "", whole
-    elif ("silent", "") in scene.open:
-        store.set("resumed", scene.now_ns)
+    elif ("silent", "") in context.open:
+        store.set("resumed", context.now_ns)
     for name, end in ends.items():
         # After an outage, each channel gets its time to come back.
-        if whole or scene.now_ns - store.get("resumed", 0) < limits[name]:
+        if whole or context.now_ns - store.get("resumed", 0) < limits[name]:
             yield name, None
-        elif end > scene.recent_ns and (found := level(name, newest - end, limits[name])):
+        elif end > context.recent_ns and (found := level(name, newest - end, limits[name])):
             yield name, found
 
 
-def _end_ns(scene: Scene, channel: Channel) -> int | None:
-    extent = scene.site.store.extent(channel)
-    if extent and extent[1] > scene.now_ns + DAY_NS:
+def _end_ns(context: RuleContext, channel: Channel) -> int | None:
+    extent = context.site.store.extent(channel)
+    if extent and extent[1] > context.now_ns + DAY_NS:
         # Samples dated ahead by a wrong clock would hide a silence until their time came.
-        return scene.site.analysis.cover(channel.id, 0, scene.now_ns // HOUR_NS + 1)["end_ns"]
+        return context.site.analysis.cover(channel.id, 0, context.now_ns // HOUR_NS + 1)["end_ns"]
     return extent[1] if extent else None
 
 
-def _note_streaming(scene: Scene, newest_ns: int, limit_ns: int) -> None:
+def _note_streaming(context: RuleContext, newest_ns: int, limit_ns: int) -> None:
     """A record streams once it has grown from one fresh end to another within the limit."""
-    if scene.now_ns - newest_ns < limit_ns and not scene.store.get("streamed"):
-        scene.store.set("streamed", 0 < newest_ns - scene.store.get("fresh end", 0) < limit_ns)
-        scene.store.set("fresh end", newest_ns)
+    if context.now_ns - newest_ns < limit_ns and not context.store.get("streamed"):
+        context.store.set("streamed", 0 < newest_ns - context.store.get("fresh end", 0) < limit_ns)
+        context.store.set("fresh end", newest_ns)
 
 
 def is_silent(site: Site, newest: datetime, now: datetime) -> bool:
@@ -95,5 +97,5 @@ def is_silent(site: Site, newest: datetime, now: datetime) -> bool:
     return (
         "silent" not in site.config.alarms.off
         and (now - newest).total_seconds() * SECOND_NS >= limit_ns
-        and is_live(Scene(site, AlarmStore(site.store.path), now, {}, 0))
+        and is_live(RuleContext(site, AlarmStore(site.store.path), now, {}, 0))
     )

@@ -1,6 +1,6 @@
 """Reliability below its target, and recorded cracks."""
 
-from shm.alarms.rules.context import Finding, Findings, Scene
+from shm.alarms.rules.context import Finding, Findings, RuleContext
 from shm.alarms.rules.silence import is_live
 from shm.assessment.fatigue import Fatigue
 from shm.assessment.inspections import latest_crack, valid_inspections
@@ -12,28 +12,28 @@ _PROVISIONAL_RELEASE_BETA = 1.0
 _LEAST_LIVE_HOURS = 24
 
 
-def reliability(scene: Scene, result: SiteResult) -> Findings:
+def reliability(context: RuleContext, result: SiteResult) -> Findings:
     """Critical if the annual β is under its target this year, a warning if in a coming one."""
     for detail in result.details:
         totals, fatigue = detail.totals, detail.fatigue
         if not totals or not fatigue:
             if detail.settings.curve:
                 yield detail.name, None
-        elif totals.measured_hours < _LEAST_LIVE_HOURS and is_live(scene):
+        elif totals.measured_hours < _LEAST_LIVE_HOURS and is_live(context):
             yield detail.name, None
         else:
-            yield from _judge_life(scene, detail, fatigue, totals.provisional)
+            yield from _judge_life(context, detail, fatigue, totals.provisional)
 
 
 def _judge_life(
-    scene: Scene, detail: DetailResult, fatigue: Fatigue, provisional: bool
+    context: RuleContext, detail: DetailResult, fatigue: Fatigue, provisional: bool
 ) -> Findings:
     name, target, life = detail.name, detail.settings.target_beta, fatigue.life
-    year = min(max(scene.now.year, fatigue.this_year), life.index[-1])
-    wanted = scene.site.config.alarms.remaining_life_years
+    year = min(max(context.now.year, fatigue.this_year), life.index[-1])
+    wanted = context.site.config.alarms.remaining_life_years
     ahead = life.loc[: None if wanted is None else year + wanted]
     beta = ahead["beta_annual"].where(ahead["converged"])
-    alarm = scene.open.get(("reliability", name))
+    alarm = context.open.get(("reliability", name))
     release = _PROVISIONAL_RELEASE_BETA if provisional else _RELEASE_BETA
     if not beta.min() < target + (release if alarm else 0):
         if beta.isna().any():
@@ -53,9 +53,9 @@ def _judge_life(
     yield name, Finding("critical" if beta.loc[:year].min() < target + margin else "warning", text)
 
 
-def crack(scene: Scene) -> Findings:
+def crack(context: RuleContext) -> Findings:
     """Critical from the recording of a crack until its repair, or the record's withdrawal."""
-    for name, records in valid_inspections(scene.site).items():
+    for name, records in valid_inspections(context.site).items():
         if (latest := latest_crack(records)) and not latest[1]:
             what = f"A crack {latest[0].crack} was found on {name} on {latest[0].date}"
             yield name, Finding("critical", f"{what}. Have an engineer assess it.")

@@ -6,14 +6,14 @@ from shm.fatigue.curves import SNCurve
 from shm.presentation.formats import VARIABLE_NAMES
 from shm.reliability.model import FatigueModel, Variable
 from shm.reports.render.document import Block, Bullets, Heading, Paragraph, table
-from shm.reports.sections.scope import Subject
+from shm.reports.sections.scope import ReportScope
 from shm.signals.baseline import REACH_MINUTES
 
 
-def assumptions(subject: Subject) -> Iterator[Block]:
-    if not subject.measured:
+def assumptions(scope: ReportScope) -> Iterator[Block]:
+    if not scope.measured:
         return
-    config = subject.result.site.config
+    config = scope.result.site.config
     lines = [
         "Stress is strain × modulus × stress factor × stress concentration: it stays elastic.",
         "The baseline is a robust line through the medians of the minutes within "
@@ -21,7 +21,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         "Cycles are rainflow cycles, and what stays open counts as half cycles. Ranges under the "
         f"gate of {config.analysis.gate_microstrain:g} µε are left out as noise.",
     ]
-    if subject.assessed:
+    if scope.assessed:
         growth = config.traffic_growth_percent
         lines += [
             "The measured spectrum keeps its shape over the whole life, past and future. The "
@@ -31,10 +31,10 @@ def assumptions(subject: Subject) -> Iterator[Block]:
             "no account of corrosion, repairs or the findings of inspections.",
         ]
     yield Bullets(lines)
-    if not subject.assessed:
+    if not scope.assessed:
         return
     yield Heading("S-N curves")
-    curves = dict.fromkeys(fatigue.curve for _, _, fatigue in subject.assessed)
+    curves = dict.fromkeys(fatigue.curve for _, _, fatigue in scope.assessed)
     yield table(map(_curve_row, curves), "log N = log K − m · log Δσ, with Δσ in MPa.", 4)
     yield Heading("Reliability model")
     yield Paragraph(
@@ -48,7 +48,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
         "and Xl multiplies Xn. Δ and each X are lognormal; log K, σ and the standard U are normal."
     )
     yield table(
-        ({"Detail": detail.name} | _variables(f.model) for detail, _, f in subject.assessed),
+        ({"Detail": detail.name} | _variables(f.model) for detail, _, f in scope.assessed),
         "Mean ± standard deviation; a value alone is fixed. "
         + "; ".join(VARIABLE_NAMES[key] for key in ("delta", "x_w", "x_s", "x_n", "x_l"))
         + "; ρ, correlation of log K and σ; RD, design ratio. As the strength scatters, the knee "

@@ -6,23 +6,23 @@ from shm.assessment import verification
 from shm.assessment.system import system_summary
 from shm.presentation.formats import VARIABLE_NAMES, beta, number, years
 from shm.reports.render.document import Block, Paragraph, table
-from shm.reports.sections.scope import Subject
+from shm.reports.sections.scope import ReportScope
 
 _GOVERNING = 3
 
 
-def checks(subject: Subject) -> Iterator[Block]:
-    if not subject.assessed:
+def checks(scope: ReportScope) -> Iterator[Block]:
+    if not scope.assessed:
         return
-    system = system_summary(subject.details)
-    if system and len(subject.assessed) > 1:
+    system = system_summary(scope.details)
+    if system and len(scope.assessed) > 1:
         yield Paragraph(
             "The structure as a whole, failing with any one assessed detail, has at the end of its "
             f"service life an annual β of {beta(system['beta_annual'])} and a cumulative β of "
             f"{beta(system['beta_cumulative'])}."
         )
     code_rows, life_rows = [], []
-    for detail, _, fatigue in subject.assessed:
+    for detail, _, fatigue in scope.assessed:
         check = verification.code_check_summary(fatigue, detail.settings)
         code_rows.append(
             {

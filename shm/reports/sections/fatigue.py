@@ -14,15 +14,15 @@ from shm.presentation.formats import beta, cycle_count, duration, number
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Block, Figure, Paragraph, table
 from shm.reports.sections import charts
-from shm.reports.sections.scope import MOST_PLOTTED, Subject, local_time
+from shm.reports.sections.scope import MOST_PLOTTED, ReportScope, local_time
 
 _STRAIN_POINTS = 500
 
 
-def _plotted_span(subject: Subject, start: pd.Timestamp, end: pd.Timestamp) -> list[pd.Timestamp]:
+def _plotted_span(scope: ReportScope, start: pd.Timestamp, end: pd.Timestamp) -> list[pd.Timestamp]:
     """The part in the period; all of it if it ended before."""
-    inside = subject.period and subject.period.start < end
-    return [max(start, subject.period.start) if inside and subject.period else start, end]
+    inside = scope.period and scope.period.start < end
+    return [max(start, scope.period.start) if inside and scope.period else start, end]
 
 
 def _title(detail: DetailResult, totals: Totals) -> str:
@@ -36,8 +36,8 @@ def _who_is_plotted(count: int) -> Iterator[Block]:
         )
 
 
-def coverage(subject: Subject) -> Iterator[Block]:
-    channels = subject.result.channels
+def coverage(scope: ReportScope) -> Iterator[Block]:
+    channels = scope.result.channels
     if not channels:
         return
     rows = []
@@ -52,16 +52,12 @@ def coverage(subject: Subject) -> Iterator[Block]:
         }
         rows.append(
             row
-            | (
-                {"In this period": duration(subject.hours_in_period(name))}
-                if subject.period
-                else {}
-            )
+            | ({"In this period": duration(scope.hours_in_period(name))} if scope.period else {})
         )
     yield table(rows, "Coverage is the measured share of the time between a channel's ends.", 3)
     if any(len(totals.windows) > 2 for totals in channels.values()):
-        period = subject.period
-        start, end = (period.start, period.end) if period else subject.span
+        period = scope.period
+        start, end = (period.start, period.end) if period else scope.span
         chart = partial(charts.coverage, channels, start, end)
         yield Figure(
             svg(chart, height_inches=min(1.2 + 0.18 * len(channels), 8)),
@@ -69,8 +65,8 @@ def coverage(subject: Subject) -> Iterator[Block]:
         )
 
 
-def loads(subject: Subject) -> Iterator[Block]:
-    if not subject.measured:
+def loads(scope: ReportScope) -> Iterator[Block]:
+    if not scope.measured:
         return
     yield Paragraph(
         "Traffic strain is the reading less its slow, mostly thermal, baseline. Cycles are counted "
@@ -89,16 +85,16 @@ def loads(subject: Subject) -> Iterator[Block]:
                 "Max range (µε)": f"{totals.max_range_microstrain:.1f}",
                 "Max range (MPa)": number(detail.summary()["max_range_mpa"], ".1f"),
             }
-            for detail, totals in subject.measured
+            for detail, totals in scope.measured
         ),
         "Cycles from the start of the record. The largest range is that of the traffic strain.",
         text_columns=2,
     )
-    yield from _who_is_plotted(len(subject.measured))
-    for detail, totals in subject.measured[:MOST_PLOTTED]:
+    yield from _who_is_plotted(len(scope.measured))
+    for detail, totals in scope.measured[:MOST_PLOTTED]:
         channel = detail.settings.channel
-        start, end = _plotted_span(subject, totals.start, totals.end)
-        found = history(subject.result.site, channel, start.value, end.value, _STRAIN_POINTS)
+        start, end = _plotted_span(scope, totals.start, totals.end)
+        found = history(scope.result.site, channel, start.value, end.value, _STRAIN_POINTS)
         panels = [partial(charts.strain, found)]
         caption = f"{detail.name}. Strain of {channel} from {start:%Y-%m-%d}, with every peak kept"
         if totals.slow.total:
@@ -110,8 +106,8 @@ def loads(subject: Subject) -> Iterator[Block]:
         yield Figure(svg(*panels), f"{caption}.")
 
 
-def damage(subject: Subject) -> Iterator[Block]:
-    if not subject.assessed:
+def damage(scope: ReportScope) -> Iterator[Block]:
+    if not scope.assessed:
         return
     yield Paragraph(
         "Damage is Miner's sum on the detail's S-N curve, with no partial factors. Only the "
@@ -120,7 +116,7 @@ def damage(subject: Subject) -> Iterator[Block]:
         "the data to the end of the service life."
     )
     rows = []
-    for detail, _, fatigue in subject.assessed:
+    for detail, _, fatigue in scope.assessed:
         end = fatigue.life.loc[fatigue.last_year]
         interval = detail.damage_filled_in_interval if fatigue.so_far["filled_in"] else None
         rows.append(
@@ -132,7 +128,7 @@ def damage(subject: Subject) -> Iterator[Block]:
                 "Forecast": number(end["forecast"]),
                 "At end of life": number(end["damage"]),
                 "Damage a year": number(fatigue.damage_per_year),
-                "Its CoV": f"{fatigue.projection.rate.cov:.0%}" if fatigue.damage_measured else "–",
+                "Its CoV": f"{fatigue.life_load.rate.cov:.0%}" if fatigue.damage_measured else "–",
             }
         )
     yield table(
@@ -140,7 +136,7 @@ def damage(subject: Subject) -> Iterator[Block]:
         "So far is the sum of the first three parts. The coefficient of variation (CoV) is the "
         "uncertainty of the yearly damage that comes from the record's limited length.",
     )
-    damaged = [found for found in subject.assessed if found[2].damage_measured]
+    damaged = [found for found in scope.assessed if found[2].damage_measured]
     yield from _who_is_plotted(len(damaged))
     for detail, totals, fatigue in damaged[:MOST_PLOTTED]:
         panels = [partial(charts.damage_over_life, fatigue)]
@@ -154,8 +150,8 @@ def damage(subject: Subject) -> Iterator[Block]:
         yield Figure(chart, f"{caption.rstrip('.')}.")
 
 
-def reliability(subject: Subject) -> Iterator[Block]:
-    if not subject.assessed:
+def reliability(scope: ReportScope) -> Iterator[Block]:
+    if not scope.assessed:
         return
     yield Paragraph(
         "β = −Φ⁻¹(probability of fatigue failure). The annual β is for failure within one year, "
@@ -174,20 +170,20 @@ def reliability(subject: Subject) -> Iterator[Block]:
                 "Cumulative β then": beta(fatigue.beta("beta_cumulative", fatigue.last_year)),
                 "First year below target": str(fatigue.year_below_target or "none found"),
             }
-            for detail, _, fatigue in subject.assessed
+            for detail, _, fatigue in scope.assessed
         ),
         "Now is the service year in which the detail's data end.",
     )
-    plotted = with_finite_beta(subject)
+    plotted = with_finite_beta(scope)
     yield from _who_is_plotted(len(plotted))
     if plotted:
         yield Paragraph(f"The chart of {plotted[0][0].name} is in the summary.")
     yield from (beta_chart(*found) for found in plotted[1:MOST_PLOTTED])
 
 
-def with_finite_beta(subject: Subject) -> list[tuple[DetailResult, Totals, Fatigue]]:
+def with_finite_beta(scope: ReportScope) -> list[tuple[DetailResult, Totals, Fatigue]]:
     """The details whose β comes down into the range of a chart."""
-    return [found for found in subject.assessed if found[2].life["beta_cumulative"].min() < 8]
+    return [found for found in scope.assessed if found[2].life["beta_cumulative"].min() < 8]
 
 
 def beta_chart(detail: DetailResult, totals: Totals, fatigue: Fatigue) -> Figure:

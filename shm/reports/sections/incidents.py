@@ -13,7 +13,7 @@ from shm.assessment.sensors import masked_intervals, noise_floor
 from shm.core.grid import HOUR_NS
 from shm.presentation.formats import in_print, number
 from shm.reports.render.document import Block, Paragraph, table
-from shm.reports.sections.scope import Subject
+from shm.reports.sections.scope import ReportScope
 from shm.store.alarms import Alarm
 
 _MOST_ALARMS = 40
@@ -28,25 +28,25 @@ class Load(NamedTuple):
     channel: str
 
 
-def alarms_in(subject: Subject) -> list[tuple[Alarm, bool]]:
+def alarms_in(scope: ReportScope) -> list[tuple[Alarm, bool]]:
     """Those of the period, each with whether it was still open at its end."""
     start, end = pd.Timestamp(0, tz="UTC"), pd.Timestamp.now("UTC") + pd.Timedelta(days=36_500)
-    if subject.period:
-        start, end = subject.period.start, subject.period.end
-    found = alarms_between(subject.result.site, start, end)
+    if scope.period:
+        start, end = scope.period.start, scope.period.end
+    found = alarms_between(scope.result.site, start, end)
     return [(alarm, alarm.cleared is None or alarm.cleared >= end) for alarm in found]
 
 
-def alarms(subject: Subject) -> Iterator[Block]:
-    found = alarms_in(subject)
+def alarms(scope: ReportScope) -> Iterator[Block]:
+    found = alarms_in(scope)
     if not found:
-        if subject.period:
-            yield Paragraph(f"No alarm was recorded for {subject.period.title}.")
+        if scope.period:
+            yield Paragraph(f"No alarm was recorded for {scope.period.title}.")
         return
-    zone, rows = subject.result.site.config.zone, []
+    zone, rows = scope.result.site.config.zone, []
     for alarm, is_open in sorted(found, key=lambda pair: (not pair[1], -pair[0].id))[:_MOST_ALARMS]:
         # The log, because the alarm's own level and message are those of today.
-        log = [e for e in alarm.log if not subject.period or e.time < subject.period.end]
+        log = [e for e in alarm.log if not scope.period or e.time < scope.period.end]
         raised = [entry for entry in log if entry.event in ("opened", "escalated")][-1]
         cleared = alarm.cleared and f"{alarm.cleared.astimezone(zone):%Y-%m-%d %H:%M}"
         seen = [
@@ -69,19 +69,19 @@ def alarms(subject: Subject) -> Iterator[Block]:
     )
 
 
-def largest_loads(subject: Subject) -> list[Load]:
+def largest_loads(scope: ReportScope) -> list[Load]:
     """Of the period: overloads first, then by size."""
-    site, start = subject.result.site, _first_hour(subject)
+    site, start = scope.result.site, _first_hour(scope)
     found = [
         Load(event.overload, event.range_microstrain, event.time, name)
-        for name, totals in subject.result.channels.items()
+        for name, totals in scope.result.channels.items()
         for event in largest_events(site, name, totals, start, _MOST_EVENTS).itertuples()
     ]
     return sorted(found, reverse=True)[:_MOST_EVENTS]
 
 
-def events(subject: Subject) -> Iterator[Block]:
-    if found := largest_loads(subject):
+def events(scope: ReportScope) -> Iterator[Block]:
+    if found := largest_loads(scope):
         yield table(
             (
                 {
@@ -92,19 +92,19 @@ def events(subject: Subject) -> Iterator[Block]:
                 }
                 for overload, size, time, name in found
             ),
-            f"Overloads first, then the largest traffic ranges of {_scope(subject)}. "
+            f"Overloads first, then the largest traffic ranges of {_period(scope)}. "
             "All count in full.",
             text_columns=3,
         )
 
 
-def sensors(subject: Subject) -> Iterator[Block]:
-    site, rows = subject.result.site, []
-    for detail, totals in subject.measured:
+def sensors(scope: ReportScope) -> Iterator[Block]:
+    site, rows = scope.result.site, []
+    for detail, totals in scope.measured:
         settings, thermal = detail.settings, detail.thermal or {}
         miner = miner_for(settings.curve, settings) if settings.curve else None
         masked = masked_intervals(
-            site, settings.channel, miner, _first_hour(subject), totals.stop_hour
+            site, settings.channel, miner, _first_hour(scope), totals.stop_hour
         )
         reasons = masked["reason"].value_counts().items()
         noise = noise_floor(site, settings.channel, totals.stop_hour)
@@ -122,16 +122,16 @@ def sensors(subject: Subject) -> Iterator[Block]:
     if rows:
         yield table(
             rows,
-            f"The sensor faults of {_scope(subject)}. They are masked before counting; the damage "
+            f"The sensor faults of {_period(scope)}. They are masked before counting; the damage "
             "left out is what they would have added, had they been taken for strain. The residual "
             "is the slow strain that temperature does not explain.",
             text_columns=2,
         )
 
 
-def _scope(subject: Subject) -> str:
-    return subject.period.title if subject.period else "the whole record"
+def _period(scope: ReportScope) -> str:
+    return scope.period.title if scope.period else "the whole record"
 
 
-def _first_hour(subject: Subject) -> int:
-    return subject.period.start.value // HOUR_NS if subject.period else 0
+def _first_hour(scope: ReportScope) -> int:
+    return scope.period.start.value // HOUR_NS if scope.period else 0

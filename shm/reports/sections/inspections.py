@@ -8,7 +8,7 @@ from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
 from shm.presentation.formats import beta, in_print
 from shm.reports.render.document import Block, Paragraph, table
-from shm.reports.sections.scope import MOST_PLOTTED, Subject
+from shm.reports.sections.scope import MOST_PLOTTED, ReportScope
 from shm.site.folder import Site
 from shm.studies.plan import text as wording
 
@@ -27,12 +27,12 @@ class _Due:
     problem: str = ""
 
 
-def inspections(subject: Subject) -> Iterator[Block]:
-    if dues := _dues(subject):
+def inspections(scope: ReportScope) -> Iterator[Block]:
+    if dues := _dues(scope):
         is_updated = any(due.updated_beta != "–" for due in dues)
         rows = (
             {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
-            | {"S-N β now": beta(subject.result.detail(d.detail).summary()["beta_annual_now"])}
+            | {"S-N β now": beta(scope.result.detail(d.detail).summary()["beta_annual_now"])}
             | ({"Least updated β": d.updated_beta} if is_updated else {})
             for d in dues
         )
@@ -45,23 +45,23 @@ def inspections(subject: Subject) -> Iterator[Block]:
         )
         yield table(rows, caption, text_columns=3)
         yield from (Paragraph(due.problem) for due in dues if due.problem)
-        if not subject.result.site.config.plan.model_fields_set:
+        if not scope.result.site.config.plan.model_fields_set:
             yield Paragraph(
                 "These are the latest dates that keep the target. With costs under [plan] in "
                 "site.toml, the report gives the time and method of least cost instead."
             )
-    found = sorted((one for d in subject.details for one in d.inspections), key=lambda o: o.date)
+    found = sorted((one for d in scope.details for one in d.inspections), key=lambda o: o.date)
     if found:
         shown = found[::-1][:_MOST_RECORDS]
         caption = f"The latest {len(shown)} of {len(found)} recorded inspections and repairs."
         yield table(wording.records(shown), caption, text_columns=7)
 
 
-def next_inspection(subject: Subject) -> Iterator[str]:
+def next_inspection(scope: ReportScope) -> Iterator[str]:
     """The line under "What to do". What follows from the S-N β alone has its own there."""
-    for due in _dues(subject)[:1]:
+    for due in _dues(scope)[:1]:
         if due.order == _NEVER:
-            if any(latest_crack(detail.inspections) for detail in subject.details):
+            if any(latest_crack(detail.inspections) for detail in scope.details):
                 yield (
                     "A crack has been repaired: look at like details at the next regular "
                     "inspection."
@@ -70,11 +70,11 @@ def next_inspection(subject: Subject) -> Iterator[str]:
             yield f"Next due for fatigue, at {due.detail}: {due.text} (from the {due.basis})."
 
 
-def _dues(subject: Subject) -> list[_Due]:
+def _dues(scope: ReportScope) -> list[_Due]:
     """A plan takes seconds, so only the details in most need get one."""
-    site = subject.result.site
+    site = scope.result.site
     priced = bool(site.config.plan.model_fields_set)
-    details = [d for d in subject.details if d.fatigue or d.inspections]
+    details = [d for d in scope.details if d.fatigue or d.inspections]
     dues = [_due(site, d, priced and at < MOST_PLOTTED) for at, d in enumerate(details)]
     return sorted(dues, key=lambda due: due.order)
 

@@ -11,7 +11,7 @@ from shm.assessment.results import DetailResult, SiteResult, site_result
 from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS
-from shm.presentation.formats import by_need
+from shm.presentation.formats import by_urgency
 from shm.reports.period import Period
 from shm.site.folder import Site
 
@@ -20,7 +20,7 @@ MOST_PLOTTED = 4
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportScope:
     result: SiteResult
     period: Period | None
     before: SiteResult | None
@@ -28,7 +28,7 @@ class Subject:
 
     @cached_property
     def details(self) -> list[DetailResult]:
-        return by_need(self.result.details)
+        return by_urgency(self.result.details)
 
     @property
     def measured(self) -> list[tuple[DetailResult, Totals]]:
@@ -50,16 +50,16 @@ class Subject:
         return max(round(now - (earlier.measured_hours if earlier else 0), 9), 0.0)
 
 
-def gather(site: Site, period: Period | None, notes: Sequence[str] = ()) -> Subject:
+def gather(site: Site, period: Period | None, notes: Sequence[str] = ()) -> ReportScope:
     before = site_result(site, period.start.value // HOUR_NS) if period else None
     result = site_result(site, period.end.value // HOUR_NS) if period else site_result(site)
-    subject = Subject(replace(result, warnings=[*notes, *result.warnings]), period, before)
-    if period and not any(subject.hours_in_period(channel) for channel in result.channels):
+    scope = ReportScope(replace(result, warnings=[*notes, *result.warnings]), period, before)
+    if period and not any(scope.hours_in_period(channel) for channel in result.channels):
         raise ShmError(
             f"{site.name} has no analysed strain in {period.title}. `shm status` shows what the "
             "record spans, and `shm update` analyses new data."
         )
-    return subject
+    return scope
 
 
 def local_time(time: pd.Timestamp) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shm import __version__
 from shm.reports.render.document import Block, table
-from shm.reports.sections.scope import Subject, local_time
+from shm.reports.sections.scope import ReportScope, local_time
 from shm.site.settings.site import DetailSettings
 
 
@@ -16,13 +16,13 @@ def _mean_stress(detail: DetailSettings) -> str:
     return f"{rule.method}, from {rule.permanent_mpa:g} MPa" if rule else "–"
 
 
-def settings(subject: Subject) -> Iterator[Block]:
-    site, period = subject.result.site, subject.period
+def settings(scope: ReportScope) -> Iterator[Block]:
+    site, period = scope.result.site, scope.period
     config, analysis = site.config, site.config.analysis
     facts = {
         "Program": f"viaduct-shm {__version__}",
         "Written": local_time(pd.Timestamp(datetime.now(config.zone))),
-        "Data": " to ".join(map(local_time, subject.span)) if subject.result.channels else "none",
+        "Data": " to ".join(map(local_time, scope.span)) if scope.result.channels else "none",
     }
     if period:
         facts["Period"] = (
@@ -42,7 +42,7 @@ def settings(subject: Subject) -> Iterator[Block]:
     yield table(({"Item": key, "Value": value} for key, value in facts.items()), text_columns=2)
     stored = site.store.channels()
     rates = {name: ", ".join(f"{float(r):g}" for r in c.rates) for name, c in stored.items()}
-    if subject.details:
+    if scope.details:
         yield table(
             (
                 {
@@ -58,7 +58,7 @@ def settings(subject: Subject) -> Iterator[Block]:
                     "Target β": f"{detail.settings.target_beta:g}",
                     "Slow cycles in β": "yes" if detail.settings.slow_cycles else "no",
                 }
-                for detail in subject.details
+                for detail in scope.details
             ),
             "The settings of each detail. SCF is the stress concentration factor.",
             text_columns=3,

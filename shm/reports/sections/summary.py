@@ -29,7 +29,7 @@ from shm.reports.render.document import (
 from shm.reports.sections.fatigue import beta_chart, with_finite_beta
 from shm.reports.sections.incidents import alarms_in, largest_loads
 from shm.reports.sections.inspections import next_inspection
-from shm.reports.sections.scope import Subject, local_time
+from shm.reports.sections.scope import ReportScope, local_time
 
 _LABELS = {
     "critical": "Act now",
@@ -41,31 +41,31 @@ _MOST_NAMED = 3
 _WEEK_HOURS = 168
 
 
-def front_page(subject: Subject) -> Iterator[Block]:
-    found = verdict(subject.result)
-    provisional = any(totals.provisional for _, totals, _ in subject.assessed)
+def front_page(scope: ReportScope) -> Iterator[Block]:
+    found = verdict(scope.result)
+    provisional = any(totals.provisional for _, totals, _ in scope.assessed)
     label = "Provisional" if provisional and found.level != "unknown" else _LABELS[found.level]
     yield Banner(found.level, label, found.text)
-    if subject.result.channels:
-        start, end = subject.span
+    if scope.result.channels:
+        start, end = scope.span
         yield Paragraph(f"Based on strain from {local_time(start)} to {local_time(end)}.")
-    if subject.measured:
-        yield _key_figures(subject.measured[0][0])
-        if subject.assessed:
+    if scope.measured:
+        yield _key_figures(scope.measured[0][0])
+        if scope.assessed:
             yield Paragraph(
                 "β is the reliability index: higher is safer. The target is for the annual β. "
                 "Damage is Miner's sum: at 1, the life that the S-N curve gives is used up."
             )
         yield Heading("What changed")
-        yield Bullets(list(_changes(subject)))
+        yield Bullets(list(_changes(scope)))
     yield Heading("What to do")
-    yield Bullets(list(_actions(subject)))
-    yield from (beta_chart(*found) for found in with_finite_beta(subject)[:1])
+    yield Bullets(list(_actions(scope)))
+    yield from (beta_chart(*found) for found in with_finite_beta(scope)[:1])
 
 
-def all_details(subject: Subject) -> Iterator[Block]:
-    if subject.details:
-        rows = overview(subject.result).rename(columns={"At end of life": "Annual β, end of life"})
+def all_details(scope: ReportScope) -> Iterator[Block]:
+    if scope.details:
+        rows = overview(scope.result).rename(columns={"At end of life": "Annual β, end of life"})
         rows["Below target"] = rows["Below target"].replace("not in service life", "no")
         caption = (
             "The detail that needs attention soonest stands first. Traffic damage, and that with "
@@ -74,8 +74,8 @@ def all_details(subject: Subject) -> Iterator[Block]:
         yield table((dict(row) for _, row in rows.iterrows()), caption, text_columns=2)
 
 
-def warnings(subject: Subject) -> Iterator[Block]:
-    if lines := subject.result.all_warnings():
+def warnings(scope: ReportScope) -> Iterator[Block]:
+    if lines := scope.result.all_warnings():
         yield Bullets([in_print(line) for line in lines])
 
 
@@ -101,20 +101,20 @@ def _key_figures(detail: DetailResult) -> KeyFigures:
     return KeyFigures(pairs)
 
 
-def _changes(subject: Subject) -> Iterator[str]:
-    if subject.period and subject.before:
-        earlier = {detail.name: detail.fatigue for detail in subject.before.details}
-        lines = [(d.name, _change(now, earlier.get(d.name))) for d, _, now in subject.assessed]
-        hours = max(map(subject.hours_in_period, subject.result.channels))
-        length = (subject.period.end - subject.period.start).total_seconds() / 3600
-        yield f"Measured in {subject.period.title}: {duration(hours)} of {duration(length)}."
-        if silent := [c for c in subject.result.channels if not subject.hours_in_period(c)]:
+def _changes(scope: ReportScope) -> Iterator[str]:
+    if scope.period and scope.before:
+        earlier = {detail.name: detail.fatigue for detail in scope.before.details}
+        lines = [(d.name, _change(now, earlier.get(d.name))) for d, _, now in scope.assessed]
+        hours = max(map(scope.hours_in_period, scope.result.channels))
+        length = (scope.period.end - scope.period.start).total_seconds() / 3600
+        yield f"Measured in {scope.period.title}: {duration(hours)} of {duration(length)}."
+        if silent := [c for c in scope.result.channels if not scope.hours_in_period(c)]:
             yield f"No data in this period from {_some(silent)}."
     else:
-        lines = [(d.name, text) for d, _, _ in subject.assessed if (text := _last_week(d))]
+        lines = [(d.name, text) for d, _, _ in scope.assessed if (text := _last_week(d))]
         if not lines:
             yield "Nothing to compare yet: that takes two weeks of data with measured damage."
-    if overloads := [load for load in largest_loads(subject) if load.is_overload]:
+    if overloads := [load for load in largest_loads(scope) if load.is_overload]:
         worst = overloads[0]
         yield (
             f"There was an overload. The largest range was {worst.range_microstrain:,.0f} µε, on "
@@ -136,7 +136,7 @@ def _change(now: Fatigue, then: Fatigue | None) -> str:
         f"measured damage grew by {number(now.damage_measured - then.damage_measured)}. "
         f"Damage a year {_moved(*rates)}; annual β at the end of life {_moved(*betas)}{below}."
     )
-    provisional = then.projection.rate.provisional
+    provisional = then.life_load.rate.provisional
     return f"{text} The earlier figures were provisional." if provisional else text
 
 
@@ -162,17 +162,17 @@ def _last_week(detail: DetailResult) -> str | None:
     )
 
 
-def _actions(subject: Subject) -> Iterator[str]:
+def _actions(scope: ReportScope) -> Iterator[str]:
     names: dict[str, list[str]] = {}
-    for detail in subject.details:
+    for detail in scope.details:
         names.setdefault(sn_verdict(detail).level, []).append(detail.name)
-    if not subject.result.channels:
-        yield from map(in_print, subject.result.warnings)
-    yield from next_inspection(subject)
-    if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(subject) if is_open]:
+    if not scope.result.channels:
+        yield from map(in_print, scope.result.warnings)
+    yield from next_inspection(scope)
+    if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(scope) if is_open]:
         what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
         yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."
-    if provisional := [d.name for d, totals, _ in subject.assessed if totals.provisional]:
+    if provisional := [d.name for d, totals, _ in scope.assessed if totals.provisional]:
         yield (
             f"Measure {_some(provisional)} for at least a week. Until then, the yearly damage "
             "and β assume that the measured load goes on around the clock, and may be far out."
@@ -182,10 +182,10 @@ def _actions(subject: Subject) -> Iterator[str]:
             f"Have an engineer check the curve and stress factor of {_some(critical)}, and "
             "inspect for cracks: the annual β is below its target."
         )
-    if spent := [d.name for d, _, fatigue in subject.assessed if sum(fatigue.so_far.values()) >= 1]:
+    if spent := [d.name for d, _, fatigue in scope.assessed if sum(fatigue.so_far.values()) >= 1]:
         yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
     if later := names.get("warning"):
-        year = min(subject.result.detail(name).summary()["year_below_target"] for name in later)
+        year = min(scope.result.detail(name).summary()["year_below_target"] for name in later)
         plan = (
             "If a longer record confirms the result, plan"
             if set(later) <= set(provisional)
@@ -197,7 +197,7 @@ def _actions(subject: Subject) -> Iterator[str]:
         )
     if unmet := [
         detail.name
-        for detail, totals, fatigue in subject.assessed
+        for detail, totals, fatigue in scope.assessed
         if not (totals.provisional or code_check_summary(fatigue, detail.settings)["met"])
     ]:
         yield (
@@ -206,8 +206,8 @@ def _actions(subject: Subject) -> Iterator[str]:
         )
     if unknown := names.get("unknown"):
         yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
-    if verdict(subject.result).level == "fine" and not (spent or unmet):
+    if verdict(scope.result).level == "fine" and not (spent or unmet):
         yield "Go on monitoring, and keep to the regular inspections."
-    if subject.result.channels and (count := len(subject.result.all_warnings())):
+    if scope.result.channels and (count := len(scope.result.all_warnings())):
         what = "the warning" if count == 1 else f"the {count} warnings"
         yield f"Read {what} in this report before relying on its figures."

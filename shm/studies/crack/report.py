@@ -11,23 +11,23 @@ from shm.fracture.variables import Floats
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.render.study import BLUE, ORANGE, RED, SKY, grid, legend_above, study_document
-from shm.studies.crack import text as wording
+from shm.studies.crack import text
 from shm.studies.crack.run import CrackResult
 
 _BETA_LIMIT = 8
 
 
-def crack_document(result: CrackResult, summary: wording.Summary) -> Document:
+def crack_document(result: CrackResult, summary: text.Summary) -> Document:
     steps = table(
-        wording.steps(result, summary, most=30),
+        text.steps(result, summary, most=30),
         "A size is that which this share of the cracks stays under; failed ones count as larger.",
     )
     sections = {"Result": _result(result, summary), "Model": _model(result), "Over time": [steps]}
     return study_document("Crack growth", result.name, sections, result.simulated)
 
 
-def _result(result: CrackResult, summary: wording.Summary) -> Iterator[Block]:
-    yield Paragraph(" ".join(list(wording.headlines(result, summary))[1:]))
+def _result(result: CrackResult, summary: text.Summary) -> Iterator[Block]:
+    yield Paragraph(" ".join(list(text.headlines(result, summary))[1:]))
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
     yield Figure(
@@ -43,8 +43,8 @@ def _result(result: CrackResult, summary: wording.Summary) -> Iterator[Block]:
 
 
 def _model(result: CrackResult) -> Iterator[Block]:
-    yield Bullets(list(wording.assumptions(result)))
-    yield table(wording.variables(result), "1 MPa√m is 31.62 MPa√mm.", text_columns=3)
+    yield Bullets(list(text.assumptions(result)))
+    yield table(text.variables(result), "1 MPa√m is 31.62 MPa√mm.", text_columns=3)
     panels, caption = [partial(_factor, result)], "The geometry factor in K = Y · σ · √(πa)."
     if result.shape.mixed_mode:
         panels += [partial(_modes, result), partial(_kink, result)]

@@ -14,22 +14,20 @@ from shm.fracture.xfem.bodies import Body
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Block, Bullets, Document, Figure, table
 from shm.reports.render.study import BLUE, ORANGE, RED, grid, legend_above, study_document
-from shm.studies.crack_path import text as wording
+from shm.studies.crack_path import text
 from shm.studies.crack_path.run import PathResult, Run
 
 _COLOURS = (BLUE, ORANGE, "#009e73", RED, "#cc79a7", "#56b4e9")
 _MARKERS = "os^Dv<"
 
 
-def path_document(result: PathResult, summary: wording.Summary) -> Document:
-    blocks: list[Block] = [
-        table(rows, caption) for caption, rows in wording.tables(result, summary)
-    ]
+def path_document(result: PathResult, summary: text.Summary) -> Document:
+    blocks: list[Block] = [table(rows, caption) for caption, rows in text.tables(result, summary)]
     warnings = [Bullets(summary["warnings"])] if summary["warnings"] else []
     sections: dict[str, list[Block]] = {
         "Result": [*warnings, *_figures(result)],
         "Tables": blocks,
-        "Model": [Bullets(list(wording.assumptions(result)))],
+        "Model": [Bullets(list(text.assumptions(result)))],
     }
     return study_document("Crack path", result.name, sections)
 

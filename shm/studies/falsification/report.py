@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.render.study import BLUE, RED, grid, legend_above, study_document
-from shm.studies.falsification import text as wording
+from shm.studies.falsification import text
 from shm.studies.falsification.run import FalsificationResult
 
 _GREY = "#b8b8b8"
 _MOST_WIDTHS, _SENSORS_PER_FIGURE, _DETAILS_PER_FIGURE = 6, 45, 12
 
 
-def falsification_document(result: FalsificationResult, summary: wording.Summary) -> Document:
+def falsification_document(result: FalsificationResult, summary: text.Summary) -> Document:
     sections = {
         "Result": _result(summary),
         "Measurements": _measurements(result, summary),
@@ -26,8 +26,8 @@ def falsification_document(result: FalsificationResult, summary: wording.Summary
     return study_document("Model falsification", result.name, sections, summary["simulated"])
 
 
-def _result(summary: wording.Summary) -> Iterator[Block]:
-    yield Paragraph(list(wording.headlines(summary))[-1])
+def _result(summary: text.Summary) -> Iterator[Block]:
+    yield Paragraph(list(text.headlines(summary))[-1])
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
     if not (summary["candidates"] and summary["details"]):
@@ -39,15 +39,15 @@ def _result(summary: wording.Summary) -> Iterator[Block]:
             "The shortest 95% intervals at each detail. An arrow is an endless life.",
         )
     yield table(
-        wording.gains(summary),
+        text.gains(summary),
         "The reduction is that of the life's interval, from the initial set to the candidates. The "
         "gain is their lower bound over the design model's life. The factor is for 210 GPa.",
         text_columns=3,
     )
-    yield table(wording.predictions(summary), "The S-N curve's scatter is not included.", 2)
+    yield table(text.predictions(summary), "The S-N curve's scatter is not included.", 2)
 
 
-def _measurements(result: FalsificationResult, summary: wording.Summary) -> Iterator[Block]:
+def _measurements(result: FalsificationResult, summary: text.Summary) -> Iterator[Block]:
     for at in range(0, len(result.test.sensors), _SENSORS_PER_FIGURE):
         yield Figure(
             svg(partial(_residuals, result, at), height_inches=2.8),
@@ -55,10 +55,10 @@ def _measurements(result: FalsificationResult, summary: wording.Summary) -> Iter
             f"Spans are cut at ±{_MOST_WIDTHS}.",
         )
     each = f"Each interval holds a probability of {summary['sensor_probability']:.6f} (Šidák)."
-    yield table(wording.sensors(summary), each, text_columns=2)
+    yield table(text.sensors(summary), each, text_columns=2)
 
 
-def _basis(result: FalsificationResult, summary: wording.Summary) -> Iterator[Block]:
+def _basis(result: FalsificationResult, summary: text.Summary) -> Iterator[Block]:
     study = result.study
     yield Paragraph(
         f"Measurements from {study.measurements}, models from "
@@ -82,10 +82,10 @@ def _basis(result: FalsificationResult, summary: wording.Summary) -> Iterator[Bl
     ]
     yield table(rows, "An error is the value less the truth. * stands for any name.", 5)
     if summary["parameters"]:
-        yield table(wording.parameters(summary))
+        yield table(text.parameters(summary))
 
 
-def _intervals(details: list[wording.Summary], key: str, axes: Axes) -> None:
+def _intervals(details: list[text.Summary], key: str, axes: Axes) -> None:
     places = np.arange(len(details))
     initial, kept = (np.array([d[of][key] for d in details]) for of in ("initial", "candidates"))
     design = np.array([detail["design"][key] for detail in details])

@@ -195,7 +195,7 @@ def from_detail(site: Site, detail: DetailResult) -> Planned:
             "The crack model and the built-in detection curves are for an accessible weld toe. "
             "They do not hold for a bar or tendon in concrete: write a study file for one."
         )
-    if fatigue.projection.rate.provisional:
+    if fatigue.life_load.rate.provisional:
         notes.append("Provisional: the load rests on less than a week of data.")
     spectrum = Spectrum(loading.ranges_mpa, loading.counts)
     life = sn_life(fatigue.curve, fatigue.model, spectrum, loads[-1])

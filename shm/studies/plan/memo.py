@@ -31,7 +31,7 @@ class Memo:
         self._inputs = [
             *(__version__, today.isoformat(), site.name, config.simulated, config.opened),
             *(config.service_life_years, config.traffic_growth_percent, config.plan.given()),
-            *(repr(detail.settings), repr(detail.inspections), fatigue.projection.rate.provisional),
+            *(repr(detail.settings), repr(detail.inspections), fatigue.life_load.rate.provisional),
         ]
         betas = fatigue.life["beta_cumulative"][[fatigue.this_year, fatigue.last_year]].fillna(-8)
         self._steps: list[int] = np.rint(betas.clip(-8, 8) / _BETA_STEP).astype(int).tolist()

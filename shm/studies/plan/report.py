@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Banner, Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.render.study import BLUE, ORANGE, RED, legend_above, study_document
-from shm.studies.plan import text as wording
+from shm.studies.plan import text
 from shm.studies.plan.text import Summary
 
 _GREY = "#777777"
@@ -30,15 +30,15 @@ def plan_document(summary: Summary) -> Document:
 
 def _plan(summary: Summary) -> Iterator[Block]:
     label = "Example costs" if summary["example_values"] else "Plan"
-    yield Banner("warning" if summary["next"] else "unknown", label, wording.next_due(summary))
-    yield Paragraph(wording.deadline(summary))
+    yield Banner("warning" if summary["next"] else "unknown", label, text.next_due(summary))
+    yield Paragraph(text.deadline(summary))
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
-    yield Figure(svg(partial(_betas, summary), height_inches=2.8), wording.BETAS_EXPLAINED)
+    yield Figure(svg(partial(_betas, summary), height_inches=2.8), text.BETAS_EXPLAINED)
     if summary["next"]:
         depth = summary["settings"]["repair_from_mm"]
         caption = f"A crack that is found and measured {depth:g} mm deep or more is repaired."
-        yield table(wording.actions(summary), caption, text_columns=2)
+        yield table(text.actions(summary), caption, text_columns=2)
 
 
 def _costs(summary: Summary) -> Iterator[Block]:
@@ -46,19 +46,19 @@ def _costs(summary: Summary) -> Iterator[Block]:
         svg(partial(_front, summary), height_inches=3),
         "Of the plans that were tried, none is both cheaper and safer than one on the front.",
     )
-    yield table(wording.comparison(summary), "Expected life-cycle cost, discounted to now.")
-    yield table(wording.cost_parts(summary), "The parts of that cost.")
-    yield table(wording.front(summary), "Plans along the front.")
+    yield table(text.comparison(summary), "Expected life-cycle cost, discounted to now.")
+    yield table(text.cost_parts(summary), "The parts of that cost.")
+    yield table(text.front(summary), "Plans along the front.")
 
 
 def _basis(summary: Summary) -> Iterator[Block]:
     yield Paragraph(
-        f"{wording.model(summary)} A repair leaves the detail as new. Inspections are independent "
+        f"{text.model(summary)} A repair leaves the detail as new. Inspections are independent "
         f"given the crack. Recorded inspections and repairs: {summary['records']}. All figures "
         f"come from samples that the search did not see (seed {summary['seed']})."
     )
-    yield table(wording.settings(summary), "Costs are in one currency of your choice.", 3)
-    yield table(wording.years(summary, 12), "The annual β in some of the years.")
+    yield table(text.settings(summary), "Costs are in one currency of your choice.", 3)
+    yield table(text.years(summary, 12), "The annual β in some of the years.")
 
 
 def _legend(axes: Axes) -> None:
@@ -67,13 +67,13 @@ def _legend(axes: Axes) -> None:
 
 def _betas(summary: Summary, axes: Axes) -> None:
     rows = summary["years"]
-    edges = [*map(wording.position, rows), wording.position(rows[-1]) + 1]
-    for (key, name), (colour, style) in zip(wording.BETA_NAMES.items(), _STYLES, strict=True):
+    edges = [*map(text.position, rows), text.position(rows[-1]) + 1]
+    for (key, name), (colour, style) in zip(text.BETA_NAMES.items(), _STYLES, strict=True):
         if rows[0][key] is not None:
             values = np.clip([row[key] for row in rows], -8, 8)
             axes.stairs(values, edges, baseline=None, label=name, color=colour, ls=style, lw=1.2)
     axes.axhline(summary["target_beta"], color=RED, lw=0.8, label="Target")
-    axes.set(xlabel=wording.time_title(summary), ylabel="Annual β (cut off at 8)")
+    axes.set(xlabel=text.time_title(summary), ylabel="Annual β (cut off at 8)")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     _legend(axes)
 
@@ -93,5 +93,5 @@ def _front(summary: Summary, axes: Axes) -> None:
     costs = points(*summary["pareto_front"], *summary["alternatives"])[1]
     if 0 < 20 * min(costs) < max(costs):
         axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(lambda value, _: wording.money(value))
+    axes.yaxis.set_major_formatter(lambda value, _: text.money(value))
     _legend(axes)

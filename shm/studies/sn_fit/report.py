@@ -9,12 +9,11 @@ from shm.fatigue.fitting import SNFit
 from shm.reports.render.charts import svg
 from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
 from shm.reports.render.study import study_document
-from shm.studies.sn_fit import charts
-from shm.studies.sn_fit import text as wording
+from shm.studies.sn_fit import charts, text
 
 
 def fit_document(
-    fit: SNFit, summary: wording.Summary, code: SNCurve | None, source: Mapping[str, str]
+    fit: SNFit, summary: text.Summary, code: SNCurve | None, source: Mapping[str, str]
 ) -> Document:
     sections = {
         "Fit": _fit(fit, summary, code),
@@ -26,8 +25,8 @@ def fit_document(
     return study_document("S-N fit", source["file"], sections)
 
 
-def _fit(fit: SNFit, summary: wording.Summary, code: SNCurve | None) -> Iterator[Block]:
-    yield Paragraph(f"{wording.headline(summary)} Log is base 10, and ε is standard normal.")
+def _fit(fit: SNFit, summary: text.Summary, code: SNCurve | None) -> Iterator[Block]:
+    yield Paragraph(f"{text.headline(summary)} Log is base 10, and ε is standard normal.")
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
     yield Figure(
@@ -35,17 +34,17 @@ def _fit(fit: SNFit, summary: wording.Summary, code: SNCurve | None) -> Iterator
         "The tests and the fit. The band holds the life of one more specimen with a probability of "
         "90%, the uncertainty of the fit included.",
     )
-    yield table(wording.parameters(summary), "The mean curve and its scatter.")
+    yield table(text.parameters(summary), "The mean curve and its scatter.")
     compared = f" {code.id}: {code.title} ({code.edition}), first branch." if code else ""
-    yield table(wording.curves(summary), f"The characteristic curve.{compared}")
+    yield table(text.curves(summary), f"The characteristic curve.{compared}")
 
 
-def _lives(summary: wording.Summary) -> Iterator[Block]:
+def _lives(summary: text.Summary) -> Iterator[Block]:
     yield Paragraph(
         "The characteristic curve is the highest line of slope m that stays under the 5% quantile "
         "over the tested ranges. The tests say nothing of the curve's shape outside them."
     )
-    yield table(wording.lives(summary), "Quantiles of the life of one more specimen.")
+    yield table(text.lives(summary), "Quantiles of the life of one more specimen.")
 
 
 def _residuals(fit: SNFit) -> Iterator[Block]:
@@ -57,8 +56,8 @@ def _residuals(fit: SNFit) -> Iterator[Block]:
     )
 
 
-def _uncertainty(fit: SNFit, summary: wording.Summary) -> Iterator[Block]:
-    yield Bullets(wording.checks(summary))
+def _uncertainty(fit: SNFit, summary: text.Summary) -> Iterator[Block]:
+    yield Bullets(text.checks(summary))
     if fit.draws is None:
         yield Paragraph("Standard errors and correlations are from the likelihood's Hessian.")
         return
