@@ -19,6 +19,8 @@ from shm.assessment.results import detail_result, site_result
 from shm.assessment.update import update_site
 from shm.core.grid import HOUR_NS
 from shm.presentation import load_statistics
+from shm.presentation.coverage import coverage_by, hourly_coverage
+from shm.presentation.envelopes import waveform
 from shm.presentation.formats import life_left
 from shm.service.worker import Worker
 from shm.site.folder import create_site, open_site
@@ -208,8 +210,8 @@ def test_a_factor_that_is_saved_again_shows_in_the_dashboard_and_the_service(tmp
 
 def test_the_calendar_shows_the_outage(young):
     end = pd.Timestamp("2026-03-03T12:00Z").value
-    hours = load_statistics.hourly_coverage(young, "SG1", end - 3 * HOUR_NS, end)
-    assert load_statistics.coverage_by(hours, hours.index.hour).to_dict() == {
+    hours = hourly_coverage(young, "SG1", end - 3 * HOUR_NS, end)
+    assert coverage_by(hours, hours.index.hour).to_dict() == {
         10: 100,
         11: 0,
         12: 50,
@@ -324,7 +326,7 @@ def test_an_event_has_its_waveform_and_a_masked_interval_its_reason(tmp_path):
     site = site_of(tmp_path, values, curve="ec3:71", more_toml=toml)
     listed = text(visit("live", site.path, tab="Largest events"))
     assert "<td>2026-03-02 00:05:05</td><td>140.0</td><td>29.4</td>" in listed
-    wave = load_statistics.waveform(site, "SG", pd.Timestamp("2026-03-02T00:05:05Z"))
+    wave = waveform(site, "SG", pd.Timestamp("2026-03-02T00:05:05Z"))
     np.testing.assert_array_equal(wave.T, [np.arange(-15, 15), values[290:320]])
     masked = text(visit("quality", site.path, tab="Masked intervals"))
     assert "<td>2026-03-02 00:10:00</td><td>60 s</td><td>excluded</td><td>60</td>" in masked

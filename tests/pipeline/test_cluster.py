@@ -15,7 +15,8 @@ from obstore.store import S3Store
 
 import shm
 from shm.assessment.results import site_result
-from shm.pipeline import jobs, update
+from shm.assessment.update import update_site
+from shm.pipeline import jobs
 from shm.simulation import Viaduct
 
 START = pd.Timestamp("2026-03-02T08:00:00Z")
@@ -61,7 +62,7 @@ def test_workers_read_from_s3_and_one_is_killed(remote, new_site, put, strain, m
     local = new_site('[defaults]\ncurve = "ec3:36"')
     for site in (local, remote):
         put(site, START, strain)
-    update.update_site(local)
+    update_site(local)
     assert not remote.store.chunks.root.exists()
     monkeypatch.setattr(jobs, "_MOST_HOURS_PER_JOB", 1)
     marker = remote.path / "killed"
@@ -84,9 +85,7 @@ def test_workers_read_from_s3_and_one_is_killed(remote, new_site, put, strain, m
         with Client(cluster, set_as_default=False) as client:
             client.run(die_once_in_a_job)
         monkeypatch.setattr(remote.store, "read", None)  # so no job can be done here instead
-        assert update.update_site(remote, scheduler=cluster.scheduler_address).samples == len(
-            strain
-        )
+        assert update_site(remote, scheduler=cluster.scheduler_address).samples == len(strain)
     assert marker.exists()
     assert outcome(remote) == outcome(local)
 

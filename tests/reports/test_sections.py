@@ -10,7 +10,6 @@ from shm.assessment.totals import Totals
 from shm.assessment.update import update_site
 from shm.reports.period import parse_period
 from shm.reports.render.document import Bullets, Table
-from shm.reports.sections import charts
 from shm.reports.sections.scope import gather
 from shm.reports.sections.summary import front_page
 from shm.reports.write import build_document
@@ -21,7 +20,7 @@ START = pd.Timestamp("2026-03-10T12:00Z")
 @pytest.fixture
 def march(new_site, put, monkeypatch):
     """Of March: an hour of lorries of 100 MPa, one of twice that, a spike, and a dead gauge."""
-    monkeypatch.setattr(charts, "svg", lambda *panels, **size: "")
+    monkeypatch.setattr("shm.reports.sections.fatigue.svg", lambda *panels, **size: "")
     site = new_site('[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200\ngamma_mf = 1')
     signal = np.tile(np.r_[np.zeros(200), 500 * np.hanning(41), np.zeros(359)], 60)
     signal[6000:6600] *= 2

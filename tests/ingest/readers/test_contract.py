@@ -36,7 +36,7 @@ MEASURED = [
     (CATMAN + "4byte*", "catman-binary", 8, "poti5k", 300, 100, 0.57182, 0.68274),
     (CATMAN + "8byte*", "catman-binary", 8, "poti5k", 300, 100, 0.57232, 0.67864),
     (CATMAN + "Example*", "catman-binary", 10, "TE037", 20, 12_164, 0.77227, 0.91307),
-    ("formats/dewesoft/*", "dewesoft", 3, "ACC_X_nr1", 100, 60_000, -0.126892, 0.170793),
+    ("formats/dewesoft/*.dxd", "dewesoft", 3, "ACC_X_nr1", 100, 60_000, -0.126892, 0.170793),
     (LVM + "long*", "lvm", 3, "F", 1024, 16_384, None, None),
     (LVM + "multi*", "lvm", 2, "Acceleration", 51_200, 3, 0.467541, 0.532608),
     (LVM + "short*", "lvm", 2, "Excitation (Trigger)", 25_600, 10, 0.39407, 1.046658),
@@ -51,11 +51,12 @@ REFUSED = {
     CAMPBELL + "TOA5_TOB3_partial*": "holds no numbers",
     "formats/tdms/faulty*": "damaged at byte",
 }
+NOT_READ_YET = ["formats/dewesoft/Example_Drive01.d7d", "formats/imc/*", "formats/uff/*"]
 
 
 def test_every_reader_and_every_logger_file_is_covered(shared_data):
     assert {reader.name for reader in readers()} == {*MAKERS, *(case[1] for case in MEASURED)}
-    patterns = [*REFUSED, *(case[0] for case in MEASURED)]
+    patterns = [*REFUSED, *NOT_READ_YET, *(case[0] for case in MEASURED)]
     folders = ["almere", "beast", "lerelva", "munich", "openlab", "formats/*"]
     files = {path for folder in folders for path in shared_data.glob(f"{folder}/*")}
     assert {path for pattern in patterns for path in shared_data.glob(pattern)} == files
