@@ -148,6 +148,8 @@ def assess_detail(
     life_load = estimate_life_load(site, name, totals, totals.damage[name][basis])
 
     edges = _year_edges(site, totals)
+    # A comparison is exact across resolutions, whereas `searchsorted` refuses a finer time.
+    years_begun = int((edges < totals.end).sum())
     loads = life_load.cumulative(edges, edges[0])
     spectrum = totals.slow if detail.slow_cycles else totals.traffic
     exposure = np.maximum.accumulate(loads.sum(axis=1).to_numpy())
@@ -160,7 +162,7 @@ def assess_detail(
 
     # The load's error does not touch what was measured. One variable for all years, matched at
     # the end of the life, keeps the probability of failure rising from year to year.
-    end = max(site.config.service_life_years, int(edges.searchsorted(totals.end)))
+    end = max(site.config.service_life_years, years_begun)
     unmeasured = max(1 - loads["measured"].iloc[end] / exposure[end], 0.0)
     model = detail_model(name, curve_id, detail, life_load.rate.cov * unmeasured)
     reliability = reliability_curve(curve, model, ranges_mpa, counts, exposure)
@@ -183,7 +185,7 @@ def assess_detail(
         life_load,
         {part: float(so_far[part]) * damage[basis] for part in PARTS[:-1]},
         life,
-        this_year=int(life.index[edges.searchsorted(totals.end) - 1]),
+        this_year=int(life.index[years_begun - 1]),
         last_year=int(life.index[site.config.service_life_years - 1]),
         year_below_target=None if below is None else int(life.index[below]),
         loading=loading,

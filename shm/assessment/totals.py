@@ -85,7 +85,7 @@ class Totals:
     @property
     def coverage(self) -> float:
         """The share of the time from `start` to `end` that was measured."""
-        return min(self.measured_hours * 3600 / (self.end - self.start).total_seconds(), 1.0)
+        return min(self.measured_hours * HOUR_NS / (self.end.value - self.start.value), 1.0)
 
     @property
     def provisional(self) -> bool:
