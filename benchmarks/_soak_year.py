@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from shm.core.units import CELSIUS, MICROSTRAIN
+from shm.core.kinds import CELSIUS, MICROSTRAIN
 from shm.simulation.viaduct import THERMOMETER, Viaduct
 
 START = datetime(2025, 3, 1, tzinfo=UTC)

@@ -27,7 +27,7 @@ def _add_minute(folder: Path) -> None:
     from shm.site.folder import open_site
 
     site = open_site(folder)
-    names = [name for name, channel in site.store.channels().items() if channel.kind == "strain"]
+    names = [name for name, channel in site.store.channels().items() if channel.is_counted]
     extent = site.store.extent(site.store.channel("SG1"))
     assert extent
     end = datetime.fromtimestamp(extent[1] / 1e9, UTC)

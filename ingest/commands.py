@@ -170,7 +170,7 @@ def assess(
         if not batch.stored:
             raise typer.Exit(1)
         channels = site.store.channels()
-        if not any(one.kind == "strain" for one in channels.values()):
+        if not any(one.is_counted for one in channels.values()):
             print_warnings(batch.warnings)
             found = name_some(f"{one.name} [{one.unit}]" for one in channels.values()) or "nothing"
             raise ShmError(

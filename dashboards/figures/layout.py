@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 
 import plotly.graph_objects as go
 
 from dashboards.figures import style
+from shm.core.kinds import KINDS
 from shm.presentation.formats import LEVELS, Level
 
 Position = tuple[float, float]
@@ -17,11 +19,8 @@ _DETAILS: dict[Level, tuple[str, str, str]] = {
     "unknown": ("Detail: not assessed", "x", style.GREY),
     "fine": ("Detail: on target", "circle", style.BLUE),
 }
-_SENSORS = {
-    "strain": ("Strain gauge", "circle-open", style.INK),
-    "temperature": ("Thermometer", "diamond-open", style.GREEN),
-    "other": ("Other sensor", "hexagon-open", style.PINK),
-}
+_RINGS = (("circle-open", style.INK), ("diamond-open", style.GREEN), ("hexagon-open", style.PINK))
+_SENSORS = {kind.name: (kind.sensor, *ring) for kind, ring in zip(KINDS, cycle(_RINGS))}
 
 
 @dataclass(frozen=True)

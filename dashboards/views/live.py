@@ -38,7 +38,7 @@ def show(folders: Folders) -> None:
     chosen = select(folders)
     site, detail = chosen.site, chosen.detail
     channel = site.store.channels().get(detail.settings.channel) if detail else None
-    extent = site.store.extent(channel) if channel and channel.kind == "strain" else None
+    extent = site.store.extent(channel) if channel and channel.is_counted else None
     if detail is None or channel is None or extent is None:
         chosen.explain_absence("strain")
         return

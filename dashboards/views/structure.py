@@ -7,10 +7,9 @@ from dashboards.attention import reasons
 from dashboards.figures.layout import Mark, schematic
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
+from shm.core.kinds import kind_of
 from shm.presentation import formats
 from shm.presentation.coverage import sensors
-
-_UNITS = {"microstrain": "µε", "degC": "°C"}
 
 
 def show(folders: Folders) -> None:
@@ -71,7 +70,7 @@ def _sensors(chosen: Selection, table: pd.DataFrame) -> None:
         [
             {
                 "Channel": name,
-                "Measures": f"{row['kind']} ({_UNITS.get(row['unit'], row['unit'])})",
+                "Measures": f"{row['kind']} ({kind_of(row['unit']).symbol or row['unit']})",
                 "Rate (Hz)": row["rates_hz"],
                 "Details": ", ".join(d.name for d in details if d.settings.channel == name) or "–",
                 "From": widgets.clock(row["start"]),

@@ -43,7 +43,7 @@ def latest_crack(records: Sequence[Inspection]) -> tuple[Inspection, bool] | Non
 
 
 def check_detail(site: Site, name: str) -> None:
-    strain = [name for name, channel in site.store.channels().items() if channel.kind == "strain"]
+    strain = [name for name, channel in site.store.channels().items() if channel.is_counted]
     if name not in (details := site.config.details_for(strain)):
         raise ShmError(f"{site.name} has no detail '{name}'. {suggest(name, details)}")
 

@@ -50,7 +50,7 @@ def site_notes(
             "stored ones, and wait in the site's store/aside folder. Ingest those files with "
             "--replace if they are right, then delete them."
         )
-    if not any(channel.kind == "strain" for channel in stored.values()):
+    if not any(channel.is_counted for channel in stored.values()):
         yield "No stored channel measures strain, so there is nothing to assess."
     if not analysed:
         return
@@ -100,7 +100,7 @@ def detail_notes(
     channel = stored.get(detail.channel)
     if channel is None:
         yield f"No channel '{detail.channel}' is stored. {suggest(detail.channel, stored)}"
-    elif channel.kind != "strain":
+    elif not channel.is_counted:
         yield f"Channel '{channel.name}' is in {channel.unit}, which is not strain."
     elif totals is None:
         yield "None of its data are analysed, so it has no results."

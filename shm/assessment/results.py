@@ -153,7 +153,7 @@ def detail_result(site: Site, name: str) -> DetailResult | None:
 
 def _details(site: Site) -> tuple[dict[str, Channel], dict[str, DetailSettings]]:
     stored = site.store.channels()
-    strain = [name for name, channel in stored.items() if channel.kind == "strain"]
+    strain = [name for name, channel in stored.items() if channel.is_counted]
     return stored, site.config.details_for(strain)
 
 
@@ -161,7 +161,7 @@ def _totals(
     site: Site, channel: Channel | None, settings: dict[str, DetailSettings], until_hour: int
 ) -> Totals | None:
     """A channel's sums are made and remembered for all its details together."""
-    if channel is None or channel.kind != "strain":
+    if channel is None or not channel.is_counted:
         return None
     miners = {
         name: miner_for(detail.curve, detail)

@@ -10,6 +10,7 @@ import pandas as pd
 from shm.assessment.totals import Totals
 from shm.core.errors import suggest
 from shm.core.grid import HOUR_NS
+from shm.core.kinds import TEMPERATURE
 from shm.loads.windows import HOURS_PER_WEEK
 from shm.pipeline.processing import processing_for
 from shm.signals.thermal import LEAST_HOURS, LEAST_SWING_C, ThermalFit, fit_thermal
@@ -90,7 +91,7 @@ def thermal_table(site: Site, name: str, totals: Totals) -> pd.DataFrame:
 def thermal_notes(
     site: Site, stored: Mapping[str, Channel], name: str, summary: dict[str, Any] | None
 ) -> Iterator[str]:
-    thermometers = [key for key, channel in stored.items() if channel.kind == "temperature"]
+    thermometers = [key for key, channel in stored.items() if channel.kind == TEMPERATURE]
     for paired in site.config.channel(name).temperature:
         if paired not in stored:
             yield f"Thermometer '{paired}' is not stored. {suggest(paired, thermometers)}".strip()
@@ -116,7 +117,7 @@ def thermal_notes(
 def _channels(site: Site, stored: Mapping[str, Channel], name: str) -> list[Channel]:
     """The gauge, then its usable thermometers."""
     paired = (stored.get(key) for key in dict.fromkeys(site.config.channel(name).temperature))
-    return [stored[name], *(c for c in paired if c and c.kind == "temperature")]
+    return [stored[name], *(c for c in paired if c and c.kind == TEMPERATURE)]
 
 
 def _span(totals: Totals) -> tuple[int, int]:
@@ -140,7 +141,7 @@ def _levels(site: Site, channels: Sequence[Channel], first: int, stop: int) -> _
         else:
             hours = site.analysis.hours(channel.id, first, stop)
             column[hours[:, 0].astype(int) - first] = hours[:, _BASELINE - len(MINUTE_COLUMNS)]
-        if channel.kind == "temperature":
+        if channel.kind == TEMPERATURE:
             _bridge(column, 3 * HOUR_NS // step_ns)
     steps = [
         f.start_ns for f in site.analysis.faults(channels[0].id, first, stop) if f.reason == "step"

@@ -72,7 +72,7 @@ class _Count:
         return with_margins(self.start * HOUR_NS, self.stop * HOUR_NS)
 
     def analyse(self, stored: list[Run]) -> list[Hour]:
-        is_strain = self.channel.kind == "strain"
+        is_strain = self.channel.is_counted
         return analyse_hours(stored, is_strain, self.processing, self.start, self.stop)
 
     def run(self, excerpt: Excerpt) -> list[Hour] | None:
@@ -140,7 +140,7 @@ class _Work:
         """Once a channel is counted: join its hours, and line up their windows."""
         analysis = self._site.analysis
         join_hours(analysis, channel.id, processing)
-        if channel.kind != "strain":
+        if not channel.is_counted:
             analysis.finish(channel.id, 0, FOREVER, Step.WINDOW)
         elif hours := analysis.waiting(channel.id, Step.WINDOW):
             # Imported late, so that the counting starts without waiting for pandas.

@@ -41,7 +41,7 @@ def processing_for(config: SiteConfig, channel: Channel) -> Processing:
     gains = {parse_time_ns(entry.valid_from, zone): entry.gain for entry in own.calibration}
     return Processing(
         config.analysis.gate_microstrain,
-        screening and channel.kind == "strain",
+        screening and "screening" in channel.kind.analyses,
         spans(own.exclude),
         spans(own.restore),
         sorted(gains.items()),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from shm.assessment.totals import Totals
 from shm.core.grid import HOUR_NS
+from shm.core.kinds import TEMPERATURE
 from shm.site.folder import Site
 
 if TYPE_CHECKING:
@@ -21,14 +22,14 @@ def sensors(site: Site) -> pd.DataFrame:
         if extent := site.store.extent(channel):
             times = (pd.Timestamp(ns, tz="UTC").tz_convert(site.config.zone) for ns in extent)
             rates = ", ".join(f"{float(rate):.4g}" for rate in channel.rates)
-            rows[name] = [channel.kind, channel.unit, rates, *times]
+            rows[name] = [channel.kind.name, channel.unit, rates, *times]
     columns = ["kind", "unit", "rates_hz", "start", "end"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("channel")
 
 
 def thermometer(site: Site, channel: str) -> str | None:
     """The one that `site.toml` gives this channel, or else the site's first."""
-    stored = [name for name, found in site.store.channels().items() if found.kind == "temperature"]
+    stored = [name for name, found in site.store.channels().items() if found.kind == TEMPERATURE]
     paired = [name for name in site.config.channel(channel).temperature if name in stored]
     return next(iter(paired + stored), None)
 

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from shm.core.errors import ShmError
+from shm.core.kinds import CELSIUS, MICROSTRAIN
 from shm.core.progress import Progress, silent
-from shm.core.units import CELSIUS, MICROSTRAIN
 from shm.simulation.demo import DEMO_DETAILS, DEMO_POSITIONS_M
 from shm.simulation.viaduct import THERMOMETER, Record, Viaduct
 from shm.site.folder import Site, create_site, open_site

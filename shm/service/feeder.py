@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from shm.core.clock import present
 from shm.core.grid import Run
-from shm.core.units import CELSIUS, MICROSTRAIN
+from shm.core.kinds import CELSIUS, MICROSTRAIN
 from shm.service.demo import records
 from shm.simulation.viaduct import THERMOMETER, Viaduct
 from shm.site.folder import Site

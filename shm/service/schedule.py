@@ -69,7 +69,7 @@ def _is_ready(site: Site, store: AlarmStore, period: Period, now: datetime) -> b
     """A period without strain waits, for its data may yet come."""
     channels = list(site.store.channels().values())
     hours = period.start.value // HOUR_NS, period.end.value // HOUR_NS
-    strain = [channel for channel in channels if channel.kind == "strain"]
+    strain = [channel for channel in channels if channel.is_counted]
     if not any(site.analysis.cover(c.id, *hours)["measured_hours"] for c in strain):
         return False
     newest_ns = max(extent[1] for c in strain if (extent := site.store.extent(c)))

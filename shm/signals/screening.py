@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import SECOND_NS, stretches
+from shm.core.kinds import STRAIN
 from shm.signals.faults import Fault
 from shm.signals.flat_faults import DEAD_S, flat_faults
 from shm.signals.jump_faults import jump_faults
@@ -15,8 +16,7 @@ LOOK_AHEAD_NS = (DEAD_S + 60) * SECOND_NS
 """Whether a sample is a fault depends on nothing further away than this."""
 
 LEAST_JUMP_MICROSTRAIN = 8.0
-# No strain gauge survives 10%: such a value is an overflow marker or a broken wire.
-_BEYOND_ANY_GAUGE_MICROSTRAIN = 1e5
+_BEYOND_ANY_GAUGE_MICROSTRAIN = STRAIN.plausible[1]
 # Below this rate a load may come and go between two samples, so a jump says nothing.
 _LEAST_RATE_FOR_SHAPES_HZ = 5
 _LONGEST_BRIDGED_GAP_S = 120

@@ -8,7 +8,7 @@ from typing import Literal
 
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, Run
-from shm.core.units import Kind, kind_of
+from shm.core.kinds import Kind, kind_of
 
 MAX_CHANNELS = 4096
 MAX_NAME_LENGTH = 200
@@ -46,6 +46,11 @@ class Channel:
     @property
     def kind(self) -> Kind:
         return kind_of(self.unit)
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether its cycles are counted, so that it can carry a detail."""
+        return "rainflow" in self.kind.analyses
 
 
 @dataclass(frozen=True)
