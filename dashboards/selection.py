@@ -12,7 +12,6 @@ from dashboards import widgets
 from dashboards.sources import Folders, is_assessed, is_outdated, result_of, with_fresh_detail
 from shm.assessment.results import DetailResult, SiteResult
 from shm.core.errors import ShmError
-from shm.presentation.formats import by_urgency
 from shm.site.folder import Site, open_site
 
 OPENING = "opening"
@@ -41,7 +40,7 @@ class Selection:
     def explain_absence(self, what: str) -> None:
         """Say why there is nothing to show, and what to do."""
         reasons = self.result.warnings + (self.detail.warnings if self.detail else [])
-        widgets.banner("unknown", f"No {what} yet", " ".join(reasons))
+        widgets.banner("inconclusive", f"No {what} yet", " ".join(reasons))
 
 
 def awaited(folder: Path) -> SiteResult:
@@ -64,7 +63,7 @@ def select(folders: Folders) -> Selection:
     result, detail = awaited(folders[key]), None
     if result.details:
         with right:
-            worst = by_urgency(result.details)[0].name
+            worst = result.by_urgency[0].name
             name = _pick("Detail", "detail", [d.name for d in result.details], default=worst)
         result = with_fresh_detail(result, name)
         detail = result.detail(name)

@@ -12,6 +12,7 @@ from time import monotonic
 from typing import Any
 
 from shm.assessment.results import DetailResult, SiteResult, detail_result, site_result
+from shm.core.clock import present
 from shm.pipeline.freshness import NOT_UPDATED, is_up_to_date
 from shm.site.folder import Site, open_site
 
@@ -112,7 +113,9 @@ def with_fresh_detail(result: SiteResult, name: str) -> SiteResult:
 
 
 def _stamp(site: Site) -> tuple[Any, ...]:
-    return site.analysis.state(), site.analysis.is_idle(), site.store.revision()
+    """With the hour, because a verdict is stated for a time."""
+    hour = present().timestamp() // 3600
+    return site.analysis.state(), site.analysis.is_idle(), site.store.revision(), hour
 
 
 def _assess(site: Site, before: _Assessment | None) -> _Assessment:

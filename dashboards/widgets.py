@@ -11,16 +11,19 @@ from urllib.parse import urlencode
 import pandas as pd
 import streamlit as st
 
-from shm.presentation.formats import Level, duration
+from shm.assessment.doubts import State
+from shm.assessment.verdict import Finding
+from shm.presentation.attention import Reason
+from shm.presentation.formats import STATE_LABELS
 from shm.presentation.table_files import write_csv
 
-STATES: dict[Level, str] = {
-    "critical": "■ Act now",
-    "warning": "▲ Plan ahead",
-    "unknown": "? Not assessed",
-    "fine": "● On target",
+_SIGNS: dict[State, str] = {
+    "act_now": "■",
+    "plan_ahead": "▲",
+    "inconclusive": "?",
+    "on_target": "●",
 }
-"""Each level has a shape and words besides its colour."""
+"""Each state has a shape and words besides its colour."""
 
 
 class Html(str):
@@ -59,10 +62,23 @@ def hint(text: str) -> None:
     st.html(_hint(text))
 
 
-def banner(level: Level, head: str, text: str, more: str = "") -> None:
+def banner(level: State, head: str, text: str, more: str = "") -> None:
     """`more` may be a link."""
     body = f"<b>{escape(head)}</b> {_code(text)} {_markup(more)}"
     st.html(f'<div class="shm-banner shm-{level}">{body}</div>')
+
+
+def signed(state: State, label: str = "") -> str:
+    return f"{_SIGNS[state]} {label or STATE_LABELS[state]}"
+
+
+def finding(found: Finding) -> None:
+    banner(found.state, signed(found.state), found.text)
+
+
+def reason(found: Reason, site_key: str, lead: str = "") -> None:
+    more = link("See the alarms", "alarms", site=site_key) if found.alarm else ""
+    banner(found.tone, signed(found.tone, found.label), lead + found.text, more)
 
 
 def notes(texts: Sequence[str]) -> None:
@@ -116,12 +132,6 @@ def download(what: str, owner: str, simulated: bool, make: Callable[[], pd.DataF
         type="tertiary",
         icon=":material/download:",
     )
-
-
-def age(time: pd.Timestamp) -> str:
-    hours = (pd.Timestamp.now("UTC") - time).total_seconds() / 3600
-    # A slow channel's last sample lasts into the future.
-    return f"{duration(-hours)} ahead" if hours < -0.25 else f"{duration(max(hours, 0))} ago"
 
 
 def clock(time: datetime) -> str:

@@ -8,16 +8,16 @@ from itertools import cycle
 import plotly.graph_objects as go
 
 from dashboards.figures import style
+from shm.assessment.doubts import STATES, State
 from shm.core.kinds import KINDS
-from shm.presentation.formats import LEVELS, Level
 
 Position = tuple[float, float]
 _MOST_LABELS = 40
-_DETAILS: dict[Level, tuple[str, str, str]] = {
-    "critical": ("Detail: act now", "square", style.RED),
-    "warning": ("Detail: plan ahead", "triangle-up", style.ORANGE),
-    "unknown": ("Detail: not assessed", "x", style.GREY),
-    "fine": ("Detail: on target", "circle", style.BLUE),
+_DETAILS: dict[State, tuple[str, str, str]] = {
+    "act_now": ("Detail: act now", "square", style.RED),
+    "plan_ahead": ("Detail: plan ahead", "triangle-up", style.ORANGE),
+    "inconclusive": ("Detail: inconclusive", "x", style.GREY),
+    "on_target": ("Detail: on target", "circle", style.BLUE),
 }
 _RINGS = (("circle-open", style.INK), ("diamond-open", style.GREEN), ("hexagon-open", style.PINK))
 _SENSORS = {kind.name: (kind.sensor, *ring) for kind, ring in zip(KINDS, cycle(_RINGS))}
@@ -28,7 +28,7 @@ class Mark:
     name: str
     position: Position
     kind: str
-    """A sensor's kind, or a detail's level."""
+    """A sensor's kind, or a detail's state."""
 
 
 def schematic(sensors: Sequence[Mark], details: Sequence[Mark]) -> go.Figure:
@@ -44,7 +44,7 @@ def schematic(sensors: Sequence[Mark], details: Sequence[Mark]) -> go.Figure:
         for kind, (name, symbol, colour) in looks.items():
             own = {at: there for at, there in places.items() if _kind(there) == kind}
             labels = ["<br>".join(style.as_text(m.name) for m in there) for there in own.values()]
-            labelled = len(places) <= _MOST_LABELS or kind in LEVELS[:2]
+            labelled = len(places) <= _MOST_LABELS or kind in STATES[:2]
             if own:
                 figure.add_scatter(
                     x=[along for along, _ in own],
@@ -66,7 +66,7 @@ def schematic(sensors: Sequence[Mark], details: Sequence[Mark]) -> go.Figure:
 
 def _kind(marks: list[Mark]) -> str:
     kinds = [mark.kind for mark in marks]
-    return next((kind for kind in (*LEVELS, *_SENSORS) if kind in kinds), "other")
+    return next((kind for kind in (*STATES, *_SENSORS) if kind in kinds), "other")
 
 
 def _padded(values: Sequence[float], share: float) -> list[float]:

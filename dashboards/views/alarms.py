@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from dashboards import widgets
-from dashboards.attention import ALARM_LEVELS, alarm_title
 from dashboards.auth.access import current_user
 from dashboards.selection import select_site
 from dashboards.sources import Folders
-from shm.alarms.log import acknowledge, open_alarms, past_alarms
+from shm.alarms.log import acknowledge, alarm_title, open_alarms, past_alarms
 from shm.core.errors import ShmError
+from shm.presentation.attention import ALARM_TONES
 from shm.site.folder import Site
 from shm.store.alarms import Alarm
 
@@ -34,9 +34,9 @@ def show(folders: Folders) -> None:
 def _open(key: str, site: Site) -> None:
     alarms = open_alarms(site)
     if refusal := st.session_state.pop("refusal", None):
-        widgets.banner("critical", "Not acknowledged", refusal)
+        widgets.banner("act_now", "Not acknowledged", refusal)
     if not alarms:
-        widgets.banner("unknown", "No open alarms", "They are raised while `shm serve` runs.")
+        widgets.banner("inconclusive", "No open alarms", "They are raised while `shm serve` runs.")
         return
     widgets.hint(
         "Acknowledging logs who has seen an alarm. It closes an overload, or an incident that was "
@@ -56,9 +56,8 @@ def _open(key: str, site: Site) -> None:
 
 
 def _alarm(key: str, site: Site, alarm: Alarm) -> None:
-    widgets.banner(
-        alarm.level, f"{ALARM_LEVELS[alarm.level]} · {alarm_title(alarm)}", alarm.message
-    )
+    tone, title = ALARM_TONES[alarm.level], f"{alarm.level.capitalize()} · {alarm_title(alarm)}"
+    widgets.banner(tone, widgets.signed(tone, title), alarm.message)
     text = f"Alarm {alarm.id}, open since {_local(site, alarm.opened)}."
     if alarm.acknowledged_by:
         seen = [entry for entry in alarm.log if entry.event == "acknowledged"][-1]
@@ -108,7 +107,7 @@ def _log(key: str, site: Site) -> None:
         ]
 
     if not (latest := rows(_LISTED_ENTRIES)):
-        widgets.banner("unknown", "The log is empty", "No alarm has been raised.")
+        widgets.banner("inconclusive", "The log is empty", "No alarm has been raised.")
         return
     widgets.section("Alarm log", "The newest entries first. The download has all.")
     widgets.table(latest)
@@ -124,7 +123,7 @@ def _reports(site: Site) -> None:
     ]
     if not files:
         advice = "`shm report` writes one now, and `shm serve` one for each period in `[reports]`."
-        widgets.banner("unknown", "No reports yet", advice)
+        widgets.banner("inconclusive", "No reports yet", advice)
         return
     reports: dict[str, list[Path]] = {}
     for path in sorted(files, key=lambda path: (path.stat().st_mtime, path.name), reverse=True):

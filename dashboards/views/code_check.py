@@ -116,7 +116,7 @@ def history(chosen: Selection, detail: DetailResult) -> None:
 
 
 def system(chosen: Selection) -> None:
-    details = [(d, d.fatigue) for d in formats.by_urgency(chosen.result.details) if d.fatigue]
+    details = [(d, d.fatigue) for d in chosen.result.by_urgency if d.fatigue]
     if (found := system_summary(chosen.result.details)) is None:
         return
     without = f" Not assessed, and left out: {', '.join(found['left_out'])}."
@@ -138,7 +138,7 @@ def system(chosen: Selection) -> None:
 
 
 def _met(met: bool) -> str:
-    return widgets.tag("fine", "● Met") if met else widgets.tag("critical", "■ Not met")
+    return widgets.tag("on_target", "● Met") if met else widgets.tag("act_now", "■ Not met")
 
 
 def _years(years: float) -> str:

@@ -21,8 +21,7 @@ def show(folders: Folders) -> None:
     if detail is None or detail.totals is None or detail.fatigue is None:
         chosen.explain_absence("damage or β")
         return
-    verdict = formats.detail_verdict(detail)
-    widgets.banner(verdict.level, widgets.STATES[verdict.level], verdict.text)
+    widgets.finding(detail.verdict)
     _headline(fatigue := detail.fatigue)
     if not code_check_summary(fatigue, detail.settings)["met"]:
         widgets.hint("With partial factors, the code's check is not met: see the Code check tab.")

@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from dashboards import charts, widgets
-from dashboards.attention import CHECK, Reason, reasons
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
+from shm.assessment.doubts import STATES
 from shm.core.errors import ShmError
 from shm.presentation import formats
+from shm.presentation.attention import CHECK, Reason, reasons
 from shm.presentation.coverage import sensors
 from shm.store.alarms import Alarm
 
@@ -33,23 +34,21 @@ class _Entry:
     reason: Reason
     marks: list[str]
     cells: dict[str, str]
-    urgency: tuple[float, float] = (math.inf, math.inf)
+    urgency: tuple[float, ...] = (math.inf,)
 
 
 def show(folders: Folders) -> None:
     entries = [_entry(key, folder) for key, folder in folders.items()]
-    entries.sort(
-        key=lambda e: (formats.LEVELS.index(e.reason.level), e.reason.state != CHECK, e.urgency)
-    )
-    needy = [entry for entry in entries if entry.reason.level != "fine"]
+    entries.sort(key=lambda e: (STATES.index(e.reason.tone), e.reason.label != CHECK, e.urgency))
+    needy = [entry for entry in entries if entry.reason.tone != "on_target"]
     widgets.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
     for entry in needy[:3] or entries[:1]:
-        entry.reason.show(entry.key, f"{entry.name}: ")
+        widgets.reason(entry.reason, entry.key, f"{entry.name}: ")
     widgets.section("Structures, by need")
     widgets.table(
         [
             {
-                "State": widgets.tag(e.reason.level, e.reason.state),
+                "State": widgets.tag(e.reason.tone, widgets.signed(e.reason.tone, e.reason.label)),
                 "Structure": widgets.marked(widgets.link(e.name, "structure", site=e.key), e.marks),
                 **{column: e.cells.get(column, "–") for column in _COLUMNS},
                 **_alarm_link(e),
@@ -76,13 +75,13 @@ def _alarm_link(entry: _Entry) -> dict[str, str]:
 
 
 def _headline(entries: list[_Entry]) -> str:
-    levels, total = [entry.reason.level for entry in entries], len(entries)
-    checks = sum(entry.reason.state == CHECK for entry in entries)
+    levels, total = [entry.reason.tone for entry in entries], len(entries)
+    checks = sum(entry.reason.label == CHECK for entry in entries)
     for count, one, many in (
-        (levels.count("critical"), "needs attention now", "need attention now"),
+        (levels.count("act_now"), "needs attention now", "need attention now"),
         (checks, "needs a check", "need a check"),
-        (levels.count("warning"), "will fall below target", "will fall below target"),
-        (levels.count("unknown"), "is not assessed", "are not assessed"),
+        (levels.count("plan_ahead"), "will fall below target", "will fall below target"),
+        (levels.count("inconclusive"), "is inconclusive", "are inconclusive"),
     ):
         if count:
             subject = "The structure" if total == 1 else f"{count} of {total} structures"
@@ -96,21 +95,21 @@ def _entry(key: str, folder: Path) -> _Entry:
         ends = sensors(result.site)["end"]
         (reason, *_), alarms = reasons(result, ends.max() if len(ends) else None)
     except (ShmError, OSError) as error:
-        return _Entry(key, key, Reason("critical", "■ Unreadable", str(error)), [], {})
-    if reason.level == "unknown":
+        return _Entry(key, key, Reason("act_now", "Unreadable", str(error)), [], {})
+    if reason.tone == "inconclusive" and not any(detail.fatigue for detail in result.details):
         reason = replace(reason, text=" ".join([reason.text, *result.all_warnings()]))
-    urgency = math.inf, math.inf
-    cells = {"Newest data": widgets.age(ends.max()) if len(ends) else "none"}
+    urgency: tuple[float, ...] = (math.inf,)
+    cells = {"Newest data": formats.age(ends.max()) if len(ends) else "none"}
     cells["Open alarms"] = _counted(alarms)
     if result.details:
-        worst = formats.by_urgency(result.details)[0]
+        worst = result.by_urgency[0]
         cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
         if fatigue := worst.fatigue:
             last = fatigue.beta("beta_annual", fatigue.last_year)
             cells["Annual β now"] = formats.beta(fatigue.beta("beta_annual", fatigue.this_year))
             cells["At end of life"] = formats.beta(last)
             cells["Life left at target"] = formats.life_left(fatigue)
-            urgency = fatigue.year_below_target or math.inf, last - worst.settings.target_beta
+        urgency = worst.verdict.rank
     return _Entry(key, result.site.name, reason, marks(result), cells, urgency)
 
 

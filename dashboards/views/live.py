@@ -14,7 +14,7 @@ from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
 from shm.pipeline.separation import MARGIN_NS
-from shm.presentation import envelopes, exports
+from shm.presentation import envelopes, exports, formats
 from shm.presentation.coverage import thermometer
 from shm.presentation.envelopes import History, history
 from shm.presentation.formats import duration, number
@@ -64,7 +64,7 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
     newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
     widgets.hint(
         f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
-        f"Newest sample: {widgets.clock(newest)}, {widgets.age(newest)}. {_resolution(strain)} "
+        f"Newest sample: {widgets.clock(newest)}, {formats.age(newest)}. {_resolution(strain)} "
         f"The last {duration(MARGIN_NS / HOUR_NS)} are not final: their baseline, and so their "
         "damage, may still change. Drag across the plot to zoom in."
     )
@@ -115,7 +115,7 @@ def _events(chosen: Selection, detail: DetailResult) -> None:
                     "Local time": widgets.clock(row.time),
                     "Range (µε)": f"{row.range_microstrain:,.1f}",
                     "At the detail (MPa)": f"{row.range_mpa:,.1f}",
-                    "": widgets.tag("warning", "▲ Overload") if row.overload else "",
+                    "": widgets.tag("plan_ahead", "▲ Overload") if row.overload else "",
                 }
                 for row in listed.itertuples()
             ]

@@ -141,7 +141,7 @@ def _forecast(
         figure.update_xaxes(range=[t.tz_localize(None) for t in (since, found.future.index[-1])])
     if detail.fatigue and (change := detail.fatigue.life_load.change):
         text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
-        widgets.banner("warning", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
+        widgets.banner("plan_ahead", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
         figure.add_vline(change.start.tz_localize(None), line_dash="dot", line_width=1)
     widgets.section(
         f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in."

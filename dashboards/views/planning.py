@@ -15,7 +15,6 @@ from shm.assessment import inspections as log
 from shm.assessment.results import DetailResult
 from shm.core.clock import present
 from shm.core.errors import ShmError
-from shm.presentation.formats import crack_verdict
 from shm.store.inspections import Inspection
 from shm.studies.plan import text as wording
 
@@ -28,8 +27,8 @@ def show(folders: Folders) -> None:
     if (detail := chosen.detail) is None:
         chosen.explain_absence("plan")
         return
-    if verdict := crack_verdict(detail):
-        widgets.banner(verdict.level, widgets.STATES[verdict.level], verdict.text)
+    if detail.verdict.crack or detail.verdict.state == "inconclusive":
+        widgets.finding(detail.verdict.crack or detail.verdict)
     widgets.tabs(
         {"Plan": lambda: _plan(chosen, detail), "Inspections": lambda: _records(chosen, detail)}
     )
@@ -45,14 +44,14 @@ def _plan(chosen: Selection, detail: DetailResult) -> None:
         with st.spinner("Searching for the plan. This takes some seconds, once."):
             summary = plan_detail(chosen.site, detail)
     except ShmError as error:
-        widgets.banner("critical", "No plan can be made", str(error))
+        widgets.banner("act_now", "No plan can be made", str(error))
         return
     text = f"{wording.next_due(summary)} {wording.deadline(summary)}"
     if summary["plan"] is None:
-        widgets.banner("critical", "No plan keeps the target", text)
+        widgets.banner("act_now", "No plan keeps the target", text)
     else:
         head = "Plan with example costs" if summary["example_values"] else "Plan"
-        widgets.banner("warning" if summary["next"] else "unknown", head, text)
+        widgets.banner("plan_ahead" if summary["next"] else "inconclusive", head, text)
 
     def reliability() -> None:
         widgets.section("Annual β", f"From {summary['as_of']}. Cut off at ±8.")
@@ -150,7 +149,7 @@ def _guarded(change: Callable[[str], str]) -> None:
     try:
         if not user.may_operate:
             raise ShmError("Only an operator may record or withdraw an inspection.")
-        state["inspection outcome"] = "unknown", "Saved", change(user.name)
+        state["inspection outcome"] = "inconclusive", "Saved", change(user.name)
         state["changes"] = state.get("changes", 0) + 1
     except (ShmError, OSError) as error:
-        state["inspection outcome"] = "critical", "Not saved", str(error)
+        state["inspection outcome"] = "act_now", "Not saved", str(error)

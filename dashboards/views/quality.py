@@ -14,7 +14,7 @@ from shm.assessment.results import DetailResult
 from shm.assessment.sensors import noise_floor
 from shm.assessment.thermal import thermal_table
 from shm.assessment.totals import Totals
-from shm.presentation import exports
+from shm.presentation import exports, formats
 from shm.presentation.coverage import (
     channel_coverage,
     coverage_by,
@@ -78,7 +78,7 @@ def _coverage(chosen: Selection) -> None:
                 "Measured": duration(row.measured_hours),
                 "Missing": duration(row.missing_hours),
                 "Masked samples": f"{row.masked:,}",
-                "Newest data": widgets.age(row.end),
+                "Newest data": formats.age(row.end),
             }
             for row in table.itertuples()
         ]

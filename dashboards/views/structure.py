@@ -3,12 +3,12 @@
 import pandas as pd
 
 from dashboards import charts, widgets
-from dashboards.attention import reasons
 from dashboards.figures.layout import Mark, schematic
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.core.kinds import kind_of
 from shm.presentation import formats
+from shm.presentation.attention import reasons
 from shm.presentation.coverage import sensors
 
 
@@ -17,7 +17,7 @@ def show(folders: Folders) -> None:
     stored = sensors(chosen.site)
     found, _ = reasons(chosen.result, stored["end"].max() if len(stored) else None)
     for reason in found[:3]:
-        reason.show(chosen.key)
+        widgets.reason(reason, chosen.key)
     _schematic(chosen, stored)
     if chosen.result.details:
         _details(chosen)
@@ -33,7 +33,7 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
         if (at := config.channel(name).position)
     ]
     details = [
-        Mark(detail.name, at, formats.detail_verdict(detail).level)
+        Mark(detail.name, at, detail.verdict.state)
         for detail in chosen.result.details
         if (at := detail.settings.position or config.channel(detail.settings.channel).position)
     ]
@@ -47,11 +47,12 @@ def _schematic(chosen: Selection, stored: pd.DataFrame) -> None:
 def _details(chosen: Selection) -> None:
     result, rows = chosen.result, []
     for row in formats.overview(result).to_dict("records"):
-        level = formats.detail_verdict(result.detail(row["Detail"])).level
+        state = result.detail(row["Detail"]).verdict.state
+        del row["State"]
         row["Detail"] = widgets.link(
             row["Detail"], "fatigue", site=chosen.key, detail=row["Detail"]
         )
-        rows.append({"State": widgets.tag(level, widgets.STATES[level])} | row)
+        rows.append({"State": widgets.tag(state, widgets.signed(state))} | row)
     widgets.section(
         "Details, by need",
         "A detail is a weld or bar that may crack. Damage is Miner's sum, where 1 uses up the S-N "
@@ -75,7 +76,7 @@ def _sensors(chosen: Selection, table: pd.DataFrame) -> None:
                 "Details": ", ".join(d.name for d in details if d.settings.channel == name) or "–",
                 "From": widgets.clock(row["start"]),
                 "To": widgets.clock(row["end"]),
-                "Newest data": widgets.age(row["end"]),
+                "Newest data": formats.age(row["end"]),
             }
             for name, row in table.iterrows()
         ]

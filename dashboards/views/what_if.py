@@ -30,7 +30,7 @@ def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
         try:
             outcomes = compare_scenarios(chosen.result, detail.name, scenarios)
         except ShmError as error:
-            widgets.banner("warning", "A scenario cannot be worked out", str(error))
+            widgets.banner("plan_ahead", "A scenario cannot be worked out", str(error))
             return
         widgets.section(
             "Annual β under each scenario",

@@ -3,27 +3,13 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from shm.alarms.rules import damage_rate, disk, drift, gaps, overloads, sensor, silence, structure
 from shm.alarms.rules.context import RECENT_NS, Finding, PastIncident, RuleContext
+from shm.alarms.rules.registry import ON_RESULTS, ON_SITE, ON_THE_PAST
 from shm.assessment.results import SiteResult
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore
 from shm.store.raw import take_turn
 
-_ON_SITE = {"disk": disk.disk, "crack": structure.crack, "silent": silence.silent}
-_ON_RESULTS = {
-    "reliability": structure.reliability,
-    "damage_rate": damage_rate.damage_rate,
-    "sensor": sensor.sensor,
-    "drift": drift.drift,
-}
-# These run last, and leave out what the rules above have told.
-_ON_THE_PAST = {
-    "overload": overloads.new_overloads,
-    "damage_rate": damage_rate.past_surges,
-    "sensor": sensor.past_faults,
-    "silent": gaps.past_gaps,
-}
 _OF_HISTORY = (
     "These data are from before monitoring began. More of the kind from that time raise no alarm "
     "while this one is open."
@@ -45,15 +31,15 @@ def evaluate_alarms(
         store.set("recent from", recent_ns)
         lasting = {(a.kind, a.subject): a for a in store.open() if not store.is_past_incident(a)}
         context = RuleContext(site, store, now, lasting, recent_ns)
-        found = {kind: dict(rule(context)) for kind, rule in _ON_SITE.items() if kind not in idle}
+        found = {kind: dict(rule(context)) for kind, rule in ON_SITE.active(idle).items()}
         past = {}
         if result and result.channels:
             if store.get("news from") is None:
                 # What an old campaign held when it was first looked at is history, not news.
                 end_ns = max(totals.end.value for totals in result.channels.values())
                 store.set("news from", min(end_ns, recent_ns))
-            found |= {k: dict(r(context, result)) for k, r in _ON_RESULTS.items() if k not in idle}
-            past = {k: rule(context, result) for k, rule in _ON_THE_PAST.items() if k not in idle}
+            found |= {k: dict(r(context, result)) for k, r in ON_RESULTS.active(idle).items()}
+            past = {k: rule(context, result) for k, rule in ON_THE_PAST.active(idle).items()}
         with store.db.writing():
             for alarm in store.open():
                 if alarm.kind in off:

@@ -4,23 +4,16 @@ from datetime import UTC, datetime
 
 from shm.core.errors import ShmError
 from shm.site.folder import Site
+from shm.site.settings.alarms import ALARM_KINDS
 from shm.store.alarms import Alarm, AlarmStore
-
-TITLES = {
-    "reliability": "Reliability below target",
-    "crack": "Unrepaired crack",
-    "damage_rate": "Damage above forecast",
-    "overload": "Overload",
-    "silent": "No data",
-    "sensor": "Faulty sensor",
-    "drift": "Thermal drift",
-    "disk": "Low disk space",
-    "analysis": "Analysis failing",
-}
-"""Each kind of alarm in plain words."""
 
 _LONGEST_NAME = 200
 _LONGEST_NOTE = 4000
+
+
+def alarm_title(alarm: Alarm) -> str:
+    title = ALARM_KINDS.get(alarm.kind, alarm.kind)
+    return f"{title}: {alarm.subject}" if alarm.subject else title
 
 
 def open_alarms(site: Site) -> list[Alarm]:

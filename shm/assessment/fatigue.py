@@ -68,8 +68,12 @@ class Fatigue:
     """By year: the cumulative damage of each of `PARTS` and their sum `damage`, `beta_cumulative`,
     `beta_annual` (given survival so far), `converged`, the probabilities `hazard` and `survival`
     behind the two, and with a consequence cost the year's `risk`."""
+    as_of: pd.Timestamp
+    """The time that the assessment is stated for, or the record's end if that is later."""
     this_year: int
-    """That of the record's end."""
+    """The service year of `as_of`."""
+    record_year: int
+    """The service year of the record's end."""
     last_year: int
     """Of the service life."""
     year_below_target: int | None
@@ -99,6 +103,17 @@ class Fatigue:
         """Per hour. None with too little data."""
         model = self.life_load.model
         return model.times(self.damage_measured) if model else None
+
+    @property
+    def beta_annual(self) -> pd.Series:
+        """By year. NaN where the solver did not converge."""
+        return self.life["beta_annual"].where(self.life["converged"])
+
+    @property
+    def beta_annual_lowest(self) -> float:
+        """From this year to the end of the service life. NaN if one of them is unknown."""
+        ahead = self.beta_annual.loc[self.this_year : max(self.last_year, self.this_year)]
+        return float(ahead.min(skipna=False))
 
     def beta(self, column: str, year: int) -> float:
         """NaN if the solver did not converge for that year."""
@@ -137,7 +152,7 @@ def miner_for(curve_id: str, detail: DetailSettings) -> MinerSum:
 
 
 def assess_detail(
-    site: Site, name: str, curve_id: str, detail: DetailSettings, totals: Totals
+    site: Site, name: str, curve_id: str, detail: DetailSettings, totals: Totals, at: pd.Timestamp
 ) -> Fatigue:
     curve = detail_curve(curve_id, detail)
     basis = "slow" if detail.slow_cycles else "traffic"
@@ -147,7 +162,8 @@ def assess_detail(
     }
     life_load = estimate_life_load(site, name, totals, totals.damage[name][basis])
 
-    edges = _year_edges(site, totals)
+    as_of = max(at, totals.end).tz_convert("UTC")
+    edges = _year_edges(site, totals, as_of)
     # A comparison is exact across resolutions, whereas `searchsorted` refuses a finer time.
     years_begun = int((edges < totals.end).sum())
     loads = life_load.cumulative(edges, edges[0])
@@ -185,7 +201,9 @@ def assess_detail(
         life_load,
         {part: float(so_far[part]) * damage[basis] for part in PARTS[:-1]},
         life,
-        this_year=int(life.index[years_begun - 1]),
+        as_of=as_of,
+        this_year=int(life.index[(edges < as_of).sum() - 1]),
+        record_year=int(life.index[years_begun - 1]),
         last_year=int(life.index[site.config.service_life_years - 1]),
         year_below_target=None if below is None else int(life.index[below]),
         loading=loading,
@@ -194,12 +212,12 @@ def assess_detail(
     )
 
 
-def _year_edges(site: Site, totals: Totals) -> pd.DatetimeIndex:
+def _year_edges(site: Site, totals: Totals, as_of: pd.Timestamp) -> pd.DatetimeIndex:
     """The opening, then each service year's end. With no year given, the record's start opens."""
     opened = totals.start.tz_convert("UTC")
     if site.config.opened:
         opened = min(opened, pd.Timestamp(site.config.opened, 1, 1, tz="UTC"))
-    years = max(site.config.service_life_years, totals.end.year - opened.year + _LEAST_YEARS_AHEAD)
+    years = max(site.config.service_life_years, as_of.year - opened.year + _LEAST_YEARS_AHEAD)
     first = np.datetime64(str(opened.year), "Y")
     january = np.arange(first, first + years + 1).astype("datetime64[us]")
     # Rounded down, so that nothing is borne before the opening.

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from shm.assessment.events import overload_level
-from shm.assessment.fatigue import Fatigue, mpa_per_microstrain
+from shm.assessment.fatigue import Fatigue
 from shm.assessment.sensors import noise_floor
 from shm.assessment.totals import Totals
 from shm.core.errors import name_some, suggest
@@ -17,9 +17,7 @@ from shm.site.folder import Site
 from shm.site.settings.site import DetailSettings
 from shm.store.catalogue import Channel
 
-_LEAST_TRAFFIC_RATE_HZ = 10
 _LEAST_COVERAGE = 0.8
-_BEYOND_YIELD_MICROSTRAIN = 5000
 _HIGHEST_MEANINGFUL_BETA = 8
 
 
@@ -107,7 +105,7 @@ def detail_notes(
     elif not totals.measured_hours:
         yield "Every sample is masked, so it has no results. `shm export SITE masked` says why."
     else:
-        yield from _record_notes(detail, channel, totals)
+        yield from _record_notes(totals)
         yield from _sensor_notes(site, channel, totals)
     if detail.curve is None:
         yield (
@@ -118,30 +116,12 @@ def detail_notes(
         yield from _fatigue_notes(detail, fatigue)
 
 
-def _record_notes(detail: DetailSettings, channel: Channel, totals: Totals) -> Iterator[str]:
-    if totals.provisional:
-        yield (
-            "Provisional: with less than a week of data, the yearly damage and β assume that "
-            "the measured load goes on around the clock."
-        )
+def _record_notes(totals: Totals) -> Iterator[str]:
     if totals.coverage < _LEAST_COVERAGE:
         yield (
             f"Only {totals.coverage:.0%} of the period was measured. The gaps are taken to carry "
             "the same traffic, which overstates the load if the logger records only on a trigger."
         )
-    if channel.rates[0] < _LEAST_TRAFFIC_RATE_HZ and not detail.slow_cycles:
-        yield (
-            f"Logged at {float(channel.rates[0]):.3g} Hz, too slowly to catch the peaks of passing "
-            "vehicles: traffic damage is understated, and β overstated."
-        )
-    if totals.max_range_microstrain > _BEYOND_YIELD_MICROSTRAIN:
-        largest_mpa = totals.max_range_microstrain * mpa_per_microstrain(detail)
-        yield (
-            f"The largest range is {largest_mpa:,.0f} MPa, "
-            "beyond where S-N curves hold. Check the unit and the sensor."
-        )
-    elif totals.slow.total == 0:
-        yield "The signal has no cycle above the gate. Check the unit and the sensor."
 
 
 def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]:

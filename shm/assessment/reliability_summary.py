@@ -16,6 +16,7 @@ from shm.reliability.checks import cross_checks
 _FROM_STATUS = (
     "name",
     "curve",
+    "state",
     "last_service_year",
     "beta_annual_now",
     "beta_annual",
@@ -53,7 +54,7 @@ def _study(
     result: SiteResult, detail: DetailResult, fatigue: Fatigue, check: bool
 ) -> dict[str, Any]:
     life, settings = fatigue.life, detail.settings
-    years = {"now": fatigue.this_year, "end_of_life": fatigue.last_year}
+    years = {"now": fatigue.record_year, "end_of_life": fatigue.last_year}
     return {
         **{
             key: {when: float(life[key][year]) for when, year in years.items()}

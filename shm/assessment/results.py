@@ -2,8 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
+from shm.assessment.doubts import Doubt
 from shm.assessment.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
 from shm.assessment.inspections import (
     inspection_notes,
@@ -12,9 +17,12 @@ from shm.assessment.inspections import (
     valid_inspections,
 )
 from shm.assessment.notes import detail_notes, site_notes
+from shm.assessment.record_doubts import record_doubts
 from shm.assessment.system import system_summary
 from shm.assessment.thermal import thermal_notes, thermal_summary
 from shm.assessment.totals import Totals, channel_totals
+from shm.assessment.verdict import Finding, Verdict, decide, site_finding
+from shm.core.clock import present
 from shm.core.errors import ShmError, name_some, suggest
 from shm.core.progress import Progress, silent
 from shm.site.folder import Site
@@ -33,10 +41,17 @@ class DetailResult:
     fatigue: Fatigue | None
     """None without totals or without a curve."""
     warnings: list[str]
+    """The doubts' texts among them."""
     thermal: dict[str, Any] | None = None
     """Its channel's, from `thermal_summary`."""
     inspections: Sequence[Inspection] = ()
     """By date, without the withdrawn. No figure here depends on them."""
+    doubts: Sequence[Doubt] = ()
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        target = self.settings.target_beta
+        return decide(self.name, target, self.fatigue, self.doubts, self.inspections)
 
     @property
     def damage_filled_in_interval(self) -> list[float] | None:
@@ -57,6 +72,8 @@ class DetailResult:
             "name": self.name,
             "channel": self.settings.channel,
             "curve": self.settings.curve,
+            "state": self.verdict.state,
+            "doubts": [doubt.summary() for doubt in self.doubts],
             "start": totals and totals.start.isoformat(),
             "end": totals and totals.end.isoformat(),
             "samples": 0 if windows is None else int(windows["samples"].sum()),
@@ -74,7 +91,8 @@ class DetailResult:
             "damage_per_year": fatigue and fatigue.damage_per_year,
             "damage_end_of_life": fatigue and float(fatigue.life["damage"][fatigue.last_year]),
             "last_service_year": fatigue and fatigue.last_year,
-            "beta_annual_now": fatigue and fatigue.beta("beta_annual", fatigue.this_year),
+            "beta_annual_now": fatigue and fatigue.beta("beta_annual", fatigue.record_year),
+            "beta_annual_lowest": fatigue and fatigue.beta_annual_lowest,
             "beta_annual": fatigue and fatigue.beta("beta_annual", fatigue.last_year),
             "beta_cumulative": fatigue and fatigue.beta("beta_cumulative", fatigue.last_year),
             "beta_method": fatigue and fatigue.method,
@@ -94,6 +112,16 @@ class SiteResult:
     """The strain channels with analysed data."""
     warnings: list[str]
     """About the whole site; each detail has its own."""
+    at: pd.Timestamp
+    """The time that the verdicts are stated for, in the site's zone."""
+
+    @property
+    def by_urgency(self) -> list[DetailResult]:
+        return sorted(self.details, key=lambda detail: detail.verdict.rank)
+
+    @property
+    def verdict(self) -> Finding:
+        return site_finding({detail.name: detail.verdict for detail in self.details})
 
     def detail(self, name: str) -> DetailResult:
         details = {detail.name: detail for detail in self.details}
@@ -113,6 +141,7 @@ class SiteResult:
         return {
             "site": self.site.name,
             "simulated": self.site.config.simulated,
+            "as_of": self.at.date().isoformat(),
             "details": [detail.summary() for detail in self.details],
             "system": system_summary(self.details),
             "warnings": self.all_warnings(),
@@ -123,8 +152,14 @@ def site_result(
     site: Site,
     until_hour: int = FOREVER,
     progress: Progress = silent,
+    *,
+    at: datetime | None = None,
 ) -> SiteResult:
-    """From the data before `until_hour`, counted from 1970 UTC."""
+    """From the data before `until_hour`, counted from 1970 UTC.
+
+    The verdicts are stated for the time `at`: by default the present, or that hour if it is past.
+    """
+    at = _stated_time(site, until_hour, at)
     stored, settings = _details(site)
     channels = {
         name: totals
@@ -135,9 +170,9 @@ def site_result(
     for done, (name, detail) in enumerate(settings.items()):
         progress("Assessing details", done, len(settings))
         totals = channels.get(detail.channel)
-        details.append(_assess(site, stored, name, detail, totals, records.get(name, ())))
+        details.append(_assess(site, stored, name, detail, totals, records.get(name, ()), at))
     notes = [*orphan_notes(records, list(settings)), *site_notes(site, stored, channels)]
-    return SiteResult(site, details, channels, notes)
+    return SiteResult(site, details, channels, notes, at)
 
 
 def detail_result(site: Site, name: str) -> DetailResult | None:
@@ -146,9 +181,13 @@ def detail_result(site: Site, name: str) -> DetailResult | None:
     if (detail := settings.get(name)) is None:
         return None
     totals = _totals(site, stored.get(detail.channel), settings, FOREVER)
-    return _assess(
-        site, stored, name, detail, totals, valid_inspections(site, FOREVER).get(name, ())
-    )
+    records = valid_inspections(site).get(name, ())
+    return _assess(site, stored, name, detail, totals, records, _stated_time(site, FOREVER, None))
+
+
+def _stated_time(site: Site, until_hour: int, at: datetime | None) -> pd.Timestamp:
+    seconds = min((at or present()).timestamp(), until_hour * 3600)
+    return pd.Timestamp(int(seconds), unit="s", tz="UTC").tz_convert(site.config.zone)
 
 
 def _details(site: Site) -> tuple[dict[str, Channel], dict[str, DetailSettings]]:
@@ -178,12 +217,17 @@ def _assess(
     detail: DetailSettings,
     totals: Totals | None,
     inspections: Sequence[Inspection],
+    at: pd.Timestamp,
 ) -> DetailResult:
     fatigue = thermal = None
+    doubts: list[Doubt] = []
+    if totals and totals.measured_hours:
+        doubts += record_doubts(detail, stored[detail.channel], totals)
     if totals and totals.measured_hours and detail.curve:
-        fatigue = assess_detail(site, name, detail.curve, detail, totals)
-    notes = [*inspection_notes(inspections), *detail_notes(site, detail, stored, totals, fatigue)]
+        fatigue = assess_detail(site, name, detail.curve, detail, totals, at)
+    notes = [*inspection_notes(inspections), *(doubt.text for doubt in doubts)]
+    notes += detail_notes(site, detail, stored, totals, fatigue)
     if totals:
         thermal = thermal_summary(site, stored, detail.channel, totals)
         notes += thermal_notes(site, stored, detail.channel, thermal)
-    return DetailResult(name, detail, totals, fatigue, notes, thermal, inspections)
+    return DetailResult(name, detail, totals, fatigue, notes, thermal, inspections, doubts)

@@ -28,6 +28,8 @@ class Verdict(Finding):
     crack: Finding | None
     calculated: State
     """What the S-N figures alone say."""
+    deciding: Sequence[Doubt]
+    """The doubts that could change that."""
     rank: tuple[float, ...]
     """The lower, the more urgent."""
 
@@ -53,8 +55,9 @@ def decide(
     if fatigue:
         calculated, year = state_of(fatigue.beta_annual, target, fatigue.this_year)
         margin = fatigue.beta_annual_lowest - target
-    reliability = _reliability(name, target, fatigue, calculated, year, doubts)
-    crack = _crack(name, inspections)
+    deciding = [doubt for doubt in doubts if not fatigue or doubt.could_change(calculated)]
+    reliability = _reliability(name, target, fatigue, calculated, year, deciding)
+    crack = crack_finding(name, inspections)
     found = crack or reliability
     if crack and crack.state == "plan_ahead" and reliability.state in ("act_now", "plan_ahead"):
         text = f"{crack.text} Without regard to that, {reliability.text}"
@@ -67,7 +70,7 @@ def decide(
         year or math.inf,
         -math.inf if math.isnan(margin) else margin,
     )
-    return Verdict(found.state, found.text, reliability, crack, calculated, rank)
+    return Verdict(found.state, found.text, reliability, crack, calculated, deciding, rank)
 
 
 def site_finding(verdicts: Mapping[str, Verdict]) -> Finding:
@@ -79,9 +82,8 @@ def site_finding(verdicts: Mapping[str, Verdict]) -> Finding:
     if worst.state == "on_target" and len(verdicts) > 1:
         return Finding("on_target", "Every detail keeps its target β over the service life.")
     others = [name for name in ranked[1:] if verdicts[name].state == "inconclusive"]
-    more = f" Also inconclusive: {name_some(others, 5)}." if others else ""
-    if worst.state != "inconclusive":
-        more = more.replace("Also inconclusive", "Inconclusive")
+    lead = "Also inconclusive" if worst.state == "inconclusive" else "Inconclusive"
+    more = f" {lead}: {name_some(others, 5)}." if others else ""
     return Finding(worst.state, worst.text + more)
 
 
@@ -91,15 +93,15 @@ def _reliability(
     fatigue: Fatigue | None,
     state: State,
     year: int | None,
-    doubts: Sequence[Doubt],
+    deciding: Sequence[Doubt],
 ) -> Finding:
     if fatigue is None:
-        cause = f" {doubts[0].message}" if doubts else ""
+        cause = f" {deciding[0].message}" if deciding else ""
         return Finding("inconclusive", f"{name} is not assessed.{cause}")
     if state == "inconclusive":
         return Finding(state, f"The β of {name} could not be found for every year.")
     target = f"its target β of {target_beta:g}"
-    if deciding := [doubt for doubt in doubts if doubt.could_change(state)]:
+    if deciding:
         # No year is named, because the figures that give it are in doubt.
         figures = "would keep" if state == "on_target" else "would not keep"
         causes = " ".join(doubt.message for doubt in deciding[:2])
@@ -112,7 +114,7 @@ def _reliability(
     return Finding(state, f"{name} keeps {target} until {fatigue.life.index[-1]}.")
 
 
-def _crack(name: str, inspections: Sequence[Inspection]) -> Finding | None:
+def crack_finding(name: str, inspections: Sequence[Inspection]) -> Finding | None:
     if (latest := latest_crack(inspections)) is None:
         return None
     record, is_repaired = latest

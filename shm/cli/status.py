@@ -54,7 +54,7 @@ def print_status(
     alarms: Sequence[Sequence["Alarm"]] = (),
 ) -> None:
     """`alarms` holds the open ones of each result's site."""
-    from shm.presentation.formats import overview, verdict
+    from shm.presentation.formats import overview
 
     if as_json:
         summaries = [result.summary() for result in results]
@@ -65,7 +65,7 @@ def print_status(
         print_json(summaries if len(summaries) > 1 else summaries[0])
         return
     for result, found in zip_longest(results, alarms):
-        print(f"{result.site.name}: {verdict(result).text}", flush=True)
+        print(f"{result.site.name}: {result.verdict.text}", flush=True)
         if result.details:
             table = overview(result)
             print_table(list(table.columns), table.to_numpy().tolist())

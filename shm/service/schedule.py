@@ -92,12 +92,11 @@ def _is_ready(site: Site, store: AlarmStore, period: Period, now: datetime) -> b
 
 
 def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list[Path]:
-    from shm.presentation.formats import verdict
     from shm.reports.render.formats import as_html, as_pdf
     from shm.reports.sections.scope import gather
     from shm.reports.write import build_document
 
-    scope = gather(site, period)
+    scope = gather(site, period, at=now)
     # On a live site newer data always wait, but none of this period's do.
     warnings = [text for text in scope.result.warnings if text != NOT_UPDATED]
     scope = replace(scope, result=replace(scope.result, warnings=warnings))
@@ -108,7 +107,7 @@ def _write(site: Site, store: AlarmStore, period: Period, now: datetime) -> list
             left_by_a_kill.unlink(missing_ok=True)
         write_whole(path, render(document))
     headline = f"{site_label(site)}: fatigue report for {period.title}"
-    words = headline, f"{verdict(scope.result).text}\n\nThe report is attached."
+    words = headline, f"{scope.result.verdict.text}\n\nThe report is attached."
     with store.db.writing():
         store.add_reported(period.name, now)
         queue_mail(site, store, site.config.reports.to, words, now, paths)

@@ -28,6 +28,7 @@ _RETRY = timedelta(minutes=1)
 _CHECK = timedelta(seconds=5)
 _REPORT_CHECK = timedelta(seconds=30)
 _REFIT = timedelta(minutes=10)
+_RESTATE = timedelta(hours=1)
 _QUICK_S, _REST_FACTOR = 0.5, 10
 
 
@@ -66,6 +67,9 @@ class Worker:
         if changed:
             self._revision, self._last["update"] = revision, self._clock()
             self._update()
+        # A verdict is stated for a time, so it ages even while no data come.
+        if self._result and abs(self._clock() - self._result.at) >= _RESTATE:
+            self._is_behind = True
         # On a large site, assessing every detail each time would hold up the new samples.
         assessing = self._is_behind and self._due("results", self._rest)
         if assessing:
@@ -114,7 +118,7 @@ class Worker:
     def _assess(self) -> None:
         started_s = time.monotonic()
         try:
-            self._result, self._is_behind = site_result(self.site), False
+            self._result, self._is_behind = site_result(self.site, at=self._clock()), False
             record_update(self._result)
             self._failures.pop("results", None)
         except Exception as error:

@@ -9,8 +9,8 @@ from email.policy import SMTP
 from email.utils import format_datetime
 from pathlib import Path
 
-from shm.alarms.log import TITLES
 from shm.site.folder import Site
+from shm.site.settings.alarms import ALARM_KINDS
 from shm.store.alarms import Alarm, Entry
 
 _TYPES = {".pdf": ("application", "pdf"), ".html": ("text", "html")}
@@ -23,7 +23,7 @@ def site_label(site: Site) -> str:
 def alarm_words(site: Site, alarm: Alarm, entry: Entry) -> tuple[str, str]:
     """The headline and the text."""
     state = "Cleared" if entry.event == "cleared" else entry.level.capitalize()
-    about = TITLES[alarm.kind] + (f", {alarm.subject}" if alarm.subject else "")
+    about = ALARM_KINDS[alarm.kind] + (f", {alarm.subject}" if alarm.subject else "")
     time = f"{entry.time.astimezone(site.config.zone):%Y-%m-%d %H:%M %Z}"
     text = f"{entry.text}\n\nAlarm {alarm.id} {entry.event} at {time}."
     if entry.event == "cleared":

@@ -14,6 +14,7 @@ from shm.alarms.rules.context import (
     without_flood,
 )
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
+from shm.alarms.rules.registry import ON_RESULTS, ON_THE_PAST
 from shm.assessment.forecasts import load_model
 from shm.assessment.results import SiteResult
 from shm.assessment.sensors import LEAST_NOISE, NOISE_RISE
@@ -32,6 +33,7 @@ _LIMITS, _RELEASE = (1, 2), 0.85
 _ADVICE = "Look for heavier traffic or a lost stiffness"
 
 
+@ON_RESULTS.register("damage_rate")
 def damage_rate(context: RuleContext, result: SiteResult) -> Findings:
     """The last week's."""
     for name, totals, load in _loads(context, result):
@@ -48,6 +50,7 @@ def damage_rate(context: RuleContext, result: SiteResult) -> Findings:
             yield name, Finding(level, text + (more if ratio > limit else ", easing."))
 
 
+@ON_THE_PAST.register("damage_rate")
 def past_surges(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """In windows that were never part of the last week. Call `damage_rate` first."""
     found = [surge for each in _loads(context, result) for surge in _not_yet_raised(context, *each)]

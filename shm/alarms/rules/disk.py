@@ -3,11 +3,13 @@
 import shutil
 
 from shm.alarms.rules.context import Finding, Findings, RuleContext
+from shm.alarms.rules.registry import ON_SITE
 
 _DISK_GB = 5.0
 _DISK_SHARE = 0.05
 
 
+@ON_SITE.register("disk")
 def disk(context: RuleContext) -> Findings:
     usage = shutil.disk_usage(context.site.store.path)
     least_gb = context.site.config.alarms.disk_free_gb or min(

@@ -1,6 +1,7 @@
 """Slow strain that has moved, or changed its response to temperature."""
 
 from shm.alarms.rules.context import Finding, Findings, RuleContext
+from shm.alarms.rules.registry import ON_RESULTS
 from shm.assessment.results import SiteResult
 from shm.assessment.thermal import ADVICE
 from shm.core.grid import DAY_NS
@@ -10,6 +11,7 @@ _CRITICAL_CHANGE_PERCENT = 50
 _DRIFT_HOLD_NS = 3 * DAY_NS
 
 
+@ON_RESULTS.register("drift")
 def drift(context: RuleContext, result: SiteResult) -> Findings:
     """The fit is made anew each day, so its finding must stay away for three before it clears."""
     ignored = context.site.config.alarms.ignore_channels

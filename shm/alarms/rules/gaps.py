@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from shm.alarms.rules.context import RECENT_NS, Finding, PastIncident, RuleContext, without_flood
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
+from shm.alarms.rules.registry import ON_THE_PAST
 from shm.alarms.rules.silence import is_live, silence_limit_ns
 from shm.assessment.results import SiteResult
 from shm.core.errors import name_some
@@ -12,6 +13,7 @@ from shm.core.grid import HOUR_NS, MINUTE_NS, join_spans
 from shm.store.catalogue import Channel
 
 
+@ON_THE_PAST.register("silent")
 def past_gaps(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """Since the first evaluation. Gauges whose gaps overlap are one incident.
 

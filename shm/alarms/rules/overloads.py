@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from shm.alarms.rules.context import Finding, PastIncident, RuleContext, without_flood
+from shm.alarms.rules.registry import ON_THE_PAST
 from shm.assessment.events import overload_level
 from shm.assessment.results import SiteResult
 from shm.assessment.totals import Totals
@@ -29,6 +30,7 @@ class _Peak:
         return self.range_microstrain / self.limit_microstrain
 
 
+@ON_THE_PAST.register("overload")
 def new_overloads(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """A load that many gauges saw is one."""
     known = context.store.overload_times()

@@ -17,6 +17,7 @@ from shm.alarms.rules.context import (
     without_flood,
 )
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
+from shm.alarms.rules.registry import ON_RESULTS, ON_THE_PAST
 from shm.assessment.results import SiteResult
 from shm.assessment.sensors import LEAST_NOISE, NOISE_RISE, Noise, noise_floor
 from shm.assessment.totals import Totals
@@ -55,6 +56,7 @@ class _Day:
         return max(*shares, rise / NOISE_RISE)
 
 
+@ON_RESULTS.register("sensor")
 def sensor(context: RuleContext, result: SiteResult) -> Findings:
     """From a gauge's last 24 hours. History is left to `past_faults`, which sends no flood."""
     site, channels = context.site, context.site.store.channels()
@@ -71,6 +73,7 @@ def sensor(context: RuleContext, result: SiteResult) -> Findings:
             yield name, replace(found, message=f"{text} Check the gauge and its wiring.")
 
 
+@ON_THE_PAST.register("sensor")
 def past_faults(context: RuleContext, result: SiteResult) -> Sequence[PastIncident]:
     """What `sensor` would have told, had the data come hour by hour. Call that first."""
     channels = context.site.store.channels()

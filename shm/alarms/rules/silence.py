@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from shm.alarms.rules.context import RuleContext
+from shm.alarms.rules.registry import ON_SITE
 from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.site.folder import Site
 from shm.store.alarms import AlarmStore
@@ -33,6 +34,7 @@ def silence_limit_ns(site: Site, channel: Channel) -> int:
     return int(max(usual, 3e9 / channel.rates[0]))
 
 
+@ON_SITE.register("silent")
 def silent(context: RuleContext) -> Findings:
     """One alarm if the whole logger is silent, and else one for each channel that lags the rest."""
     settings, store = context.site.config.alarms, context.store

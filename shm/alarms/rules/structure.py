@@ -1,19 +1,28 @@
 """Reliability below its target, and recorded cracks."""
 
 from shm.alarms.rules.context import Finding, Findings, RuleContext
+from shm.alarms.rules.registry import ON_RESULTS, ON_SITE
 from shm.alarms.rules.silence import is_live
 from shm.assessment.fatigue import Fatigue
-from shm.assessment.inspections import latest_crack, valid_inspections
+from shm.assessment.inspections import valid_inspections
 from shm.assessment.results import DetailResult, SiteResult
+from shm.assessment.verdict import crack_finding, state_of
+from shm.store.alarms import Level
 
 _RELEASE_BETA = 0.1
 # In its first week, a record's β swings with every night and weekend.
 _PROVISIONAL_RELEASE_BETA = 1.0
 _LEAST_LIVE_HOURS = 24
+_ADVICE = {
+    "act_now": "Inspect it.",
+    "plan_ahead": "Plan an inspection.",
+    "inconclusive": "Settle the doubt: `shm status` says how.",
+}
 
 
+@ON_RESULTS.register("reliability")
 def reliability(context: RuleContext, result: SiteResult) -> Findings:
-    """Critical if the annual β is under its target this year, a warning if in a coming one."""
+    """Critical for the state `act_now`. A warning for `plan_ahead`, or bad figures in doubt."""
     for detail in result.details:
         totals, fatigue = detail.totals, detail.fatigue
         if not totals or not fatigue:
@@ -22,40 +31,36 @@ def reliability(context: RuleContext, result: SiteResult) -> Findings:
         elif totals.measured_hours < _LEAST_LIVE_HOURS and is_live(context):
             yield detail.name, None
         else:
-            yield from _judge_life(context, detail, fatigue, totals.provisional)
+            yield from _follow_verdict(context, detail, fatigue, totals.provisional)
 
 
-def _judge_life(
+def _follow_verdict(
     context: RuleContext, detail: DetailResult, fatigue: Fatigue, provisional: bool
 ) -> Findings:
-    name, target, life = detail.name, detail.settings.target_beta, fatigue.life
-    year = min(max(context.now.year, fatigue.this_year), life.index[-1])
-    wanted = context.site.config.alarms.remaining_life_years
-    ahead = life.loc[: None if wanted is None else year + wanted]
-    beta = ahead["beta_annual"].where(ahead["converged"])
-    alarm = context.open.get(("reliability", name))
+    """The verdict opens a level. It ends only once β is clear of the target."""
+    name, target, verdict = detail.name, detail.settings.target_beta, detail.verdict
+    wanted, held = (
+        context.site.config.alarms.remaining_life_years,
+        context.held("reliability", name),
+    )
+    beta = fatigue.beta_annual.loc[: None if wanted is None else fatigue.this_year + wanted]
     release = _PROVISIONAL_RELEASE_BETA if provisional else _RELEASE_BETA
-    if not beta.min() < target + (release if alarm else 0):
-        if beta.isna().any():
-            yield name, None
+    state, _ = state_of(beta, target + (release if held else 0), fatigue.this_year)
+    if state in ("inconclusive", "on_target"):
+        yield from [(name, None)] if state == "inconclusive" else []
         return
-    below = beta.index[beta < target]
-    if below.empty:
-        text = f"{name} only just keeps its target β of {target:g}."
-    elif below[0] <= year:
-        text = f"{name} has been below its target β of {target:g} since {below[0]}. Inspect it."
+    found = verdict.reliability
+    stays_critical = held == "critical" and state == "act_now" and found.state != "inconclusive"
+    level: Level = "critical" if found.state == "act_now" or stays_critical else "warning"
+    if found.state == "on_target":
+        yield name, Finding(level, f"{name} only just keeps its target β of {target:g}.")
     else:
-        text = f"{name} falls below its target β of {target:g} in {below[0]}. Plan an inspection."
-    if provisional:
-        yield name, Finding("warning", f"{text} This is provisional: under a week is measured.")
-        return
-    margin = release if alarm and alarm.level == "critical" else 0
-    yield name, Finding("critical" if beta.loc[:year].min() < target + margin else "warning", text)
+        yield name, Finding(level, f"{found.text} {_ADVICE[found.state]}")
 
 
+@ON_SITE.register("crack")
 def crack(context: RuleContext) -> Findings:
     """Critical from the recording of a crack until its repair, or the record's withdrawal."""
     for name, records in valid_inspections(context.site).items():
-        if (latest := latest_crack(records)) and not latest[1]:
-            what = f"A crack {latest[0].crack} was found on {name} on {latest[0].date}"
-            yield name, Finding("critical", f"{what}. Have an engineer assess it.")
+        if (found := crack_finding(name, records)) and found.state == "act_now":
+            yield name, Finding("critical", f"{found.text} Have an engineer assess it.")

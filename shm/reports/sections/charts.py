@@ -156,7 +156,7 @@ def damage_over_life(fatigue: Fatigue, axes: Axes) -> None:
     least = life["damage"].max() / 300
     labels = [name if life[part].max() > least else "_" for part, name in PART_NAMES.items()]
     axes.stackplot(life.index, *parts, labels=labels, colors=colours)
-    axes.axvline(fatigue.this_year, color="black", linestyle=":", label="End of the data")
+    axes.axvline(fatigue.record_year, color="black", linestyle=":", label="End of the data")
     if life["damage"].max() > 1:
         axes.axhline(1, color="black", linestyle="--", linewidth=0.8)
     axes.set_ylabel("Damage (Miner's sum)")
@@ -174,7 +174,7 @@ def reliability(fatigue: Fatigue, target: float, axes: Axes) -> None:
     axes.axhline(
         target, color=RED, linestyle="-.", linewidth=0.9, label=f"Annual target, {target:g}"
     )
-    axes.axvline(fatigue.this_year, color="black", linestyle=":", label="End of the data")
+    axes.axvline(fatigue.record_year, color="black", linestyle=":", label="End of the data")
     if fatigue.last_year < life.index[-1]:
         axes.axvline(fatigue.last_year, color=_GREY, label="End of life")
     # The high β of the early years would squeeze those that are compared with the target.

@@ -172,7 +172,7 @@ def reliability(scope: ReportScope) -> Iterator[Block]:
             }
             for detail, _, fatigue in scope.assessed
         ),
-        "Now is the service year in which the detail's data end.",
+        "Now is the service year of the day that this report is stated for.",
     )
     plotted = with_finite_beta(scope)
     yield from _who_is_plotted(len(plotted))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from shm.alarms.log import TITLES, alarms_between
+from shm.alarms.log import alarms_between
 from shm.assessment.events import largest_events
 from shm.assessment.fatigue import miner_for
 from shm.assessment.sensors import masked_intervals, noise_floor
@@ -14,6 +14,7 @@ from shm.core.grid import HOUR_NS
 from shm.presentation.formats import in_print, number
 from shm.reports.render.document import Block, Paragraph, table
 from shm.reports.sections.scope import ReportScope
+from shm.site.settings.alarms import ALARM_KINDS
 from shm.store.alarms import Alarm
 
 _MOST_ALARMS = 40
@@ -58,7 +59,7 @@ def alarms(scope: ReportScope) -> Iterator[Block]:
             {
                 "Opened": f"{alarm.opened.astimezone(zone):%Y-%m-%d %H:%M}",
                 "Cleared": "open" if is_open else str(cleared),
-                "Alarm": f"{TITLES[alarm.kind]} ({raised.level})",
+                "Alarm": f"{ALARM_KINDS[alarm.kind]} ({raised.level})",
                 "What": in_print(raised.text),
                 "Seen by": "; ".join(dict.fromkeys(seen)) or "–",
             }

@@ -32,7 +32,7 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
         is_updated = any(due.updated_beta != "–" for due in dues)
         rows = (
             {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
-            | {"S-N β now": beta(scope.result.detail(d.detail).summary()["beta_annual_now"])}
+            | {"S-N β now": _beta_now(scope.result.detail(d.detail))}
             | ({"Least updated β": d.updated_beta} if is_updated else {})
             for d in dues
         )
@@ -55,6 +55,11 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
         shown = found[::-1][:_MOST_RECORDS]
         caption = f"The latest {len(shown)} of {len(found)} recorded inspections and repairs."
         yield table(wording.records(shown), caption, text_columns=7)
+
+
+def _beta_now(detail: DetailResult) -> str:
+    fatigue = detail.fatigue
+    return beta(fatigue.beta("beta_annual", fatigue.this_year) if fatigue else None)
 
 
 def next_inspection(scope: ReportScope) -> Iterator[str]:
@@ -83,13 +88,16 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
     crack, name = latest_crack(detail.inspections), detail.name
     cracked = crack is not None and not crack[1]
     assess = "assess and repair the crack now"
+    state = detail.verdict.reliability.state
+    if state == "inconclusive" and not detail.inspections:
+        return _Due(name, _NEVER, "open, while the verdict is inconclusive", "S-N β")
     if detail.fatigue and not (with_plan or detail.inspections):
         year = detail.fatigue.year_below_target
-        if year is None:
+        if state == "on_target":
             return _Due(name, _NEVER, "none needed for the target", "S-N β")
-        now = year <= detail.fatigue.this_year
-        text = "inspection now" if now else f"inspection before {year}"
-        return _Due(name, _NOW if now else str(year), text, "S-N β")
+        if state == "act_now":
+            return _Due(name, _NOW, "inspection now", "S-N β")
+        return _Due(name, str(year), f"inspection before {year}", "S-N β")
 
     from shm.studies.plan.run import plan_detail, update_detail
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 
 import pandas as pd
@@ -11,9 +12,9 @@ from shm.assessment.results import DetailResult, SiteResult, site_result
 from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS
-from shm.presentation.formats import by_urgency
 from shm.reports.period import Period
 from shm.site.folder import Site
+from shm.store.analysis import FOREVER
 
 MOST_PLOTTED = 4
 """Tables hold every detail, and figures only so many: size and time stay bounded."""
@@ -28,7 +29,7 @@ class ReportScope:
 
     @cached_property
     def details(self) -> list[DetailResult]:
-        return by_urgency(self.result.details)
+        return self.result.by_urgency
 
     @property
     def measured(self) -> list[tuple[DetailResult, Totals]]:
@@ -50,9 +51,11 @@ class ReportScope:
         return max(round(now - (earlier.measured_hours if earlier else 0), 9), 0.0)
 
 
-def gather(site: Site, period: Period | None, notes: Sequence[str] = ()) -> ReportScope:
-    before = site_result(site, period.start.value // HOUR_NS) if period else None
-    result = site_result(site, period.end.value // HOUR_NS) if period else site_result(site)
+def gather(
+    site: Site, period: Period | None, notes: Sequence[str] = (), at: datetime | None = None
+) -> ReportScope:
+    before = site_result(site, period.start.value // HOUR_NS, at=at) if period else None
+    result = site_result(site, period.end.value // HOUR_NS if period else FOREVER, at=at)
     scope = ReportScope(replace(result, warnings=[*notes, *result.warnings]), period, before)
     if period and not any(scope.hours_in_period(channel) for channel in result.channels):
         raise ShmError(

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 
-from shm.alarms.log import TITLES
 from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult
 from shm.assessment.verification import code_check_summary
 from shm.core.errors import name_some
 from shm.presentation.formats import (
+    STATE_LABELS,
     beta,
     cycle_count,
     duration,
     in_print,
     number,
     overview,
-    sn_verdict,
-    verdict,
 )
 from shm.reports.render.document import (
     Banner,
@@ -30,25 +28,21 @@ from shm.reports.sections.fatigue import beta_chart, with_finite_beta
 from shm.reports.sections.incidents import alarms_in, largest_loads
 from shm.reports.sections.inspections import next_inspection
 from shm.reports.sections.scope import ReportScope, local_time
+from shm.site.settings.alarms import ALARM_KINDS
 
-_LABELS = {
-    "critical": "Act now",
-    "warning": "Plan ahead",
-    "unknown": "Not assessed",
-    "fine": "On target",
-}
 _MOST_NAMED = 3
 _WEEK_HOURS = 168
 
 
 def front_page(scope: ReportScope) -> Iterator[Block]:
-    found = verdict(scope.result)
-    provisional = any(totals.provisional for _, totals, _ in scope.assessed)
-    label = "Provisional" if provisional and found.level != "unknown" else _LABELS[found.level]
-    yield Banner(found.level, label, found.text)
+    found = scope.result.verdict
+    yield Banner(found.state, STATE_LABELS[found.state], found.text)
     if scope.result.channels:
         start, end = scope.span
-        yield Paragraph(f"Based on strain from {local_time(start)} to {local_time(end)}.")
+        yield Paragraph(
+            f"Stated for {scope.result.at:%Y-%m-%d}, and based on strain from {local_time(start)} "
+            f"to {local_time(end)}."
+        )
     if scope.measured:
         yield _key_figures(scope.measured[0][0])
         if scope.assessed:
@@ -69,9 +63,9 @@ def all_details(scope: ReportScope) -> Iterator[Block]:
         rows["Below target"] = rows["Below target"].replace("not in service life", "no")
         caption = (
             "The detail that needs attention soonest stands first. Traffic damage, and that with "
-            "slow cycles, are of the measured time alone. Now is the year in which the data end."
+            "slow cycles, are of the measured time alone. Now is the day stated on page one."
         )
-        yield table((dict(row) for _, row in rows.iterrows()), caption, text_columns=2)
+        yield table((dict(row) for _, row in rows.iterrows()), caption, text_columns=3)
 
 
 def warnings(scope: ReportScope) -> Iterator[Block]:
@@ -95,7 +89,10 @@ def _key_figures(detail: DetailResult) -> KeyFigures:
         target = f"target\N{NO-BREAK SPACE}{found['target_beta']:g}"
         pairs += [
             (number(sum(fatigue.so_far.values())), "its damage so far, estimates included"),
-            (beta(found["beta_annual_now"]), f"its annual β in {fatigue.this_year} ({target})"),
+            (
+                beta(fatigue.beta("beta_annual", fatigue.this_year)),
+                f"its annual β in {fatigue.this_year} ({target})",
+            ),
             (beta(found["beta_annual"]), f"its annual β in {fatigue.last_year}, the end of life"),
         ]
     return KeyFigures(pairs)
@@ -165,34 +162,32 @@ def _last_week(detail: DetailResult) -> str | None:
 def _actions(scope: ReportScope) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for detail in scope.details:
-        names.setdefault(sn_verdict(detail).level, []).append(detail.name)
+        names.setdefault(detail.verdict.reliability.state, []).append(detail.name)
     if not scope.result.channels:
         yield from map(in_print, scope.result.warnings)
     yield from next_inspection(scope)
-    if waiting := [TITLES[alarm.kind].lower() for alarm, is_open in alarms_in(scope) if is_open]:
+    if waiting := [
+        ALARM_KINDS[alarm.kind].lower() for alarm, is_open in alarms_in(scope) if is_open
+    ]:
         what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
         yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."
-    if provisional := [d.name for d, totals, _ in scope.assessed if totals.provisional]:
-        yield (
-            f"Measure {_some(provisional)} for at least a week. Until then, the yearly damage "
-            "and β assume that the measured load goes on around the clock, and may be far out."
-        )
-    if critical := names.get("critical"):
+    remedies: dict[str, list[str]] = {}
+    for detail in scope.details:
+        for doubt in detail.verdict.deciding:
+            remedies.setdefault(doubt.text, []).append(detail.name)
+    for text, concerned in list(remedies.items())[:_MOST_NAMED]:
+        yield in_print(f"{_some(concerned)}: {text}")
+    if critical := names.get("act_now"):
         yield (
             f"Have an engineer check the curve and stress factor of {_some(critical)}, and "
             "inspect for cracks: the annual β is below its target."
         )
     if spent := [d.name for d, _, fatigue in scope.assessed if sum(fatigue.so_far.values()) >= 1]:
         yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
-    if later := names.get("warning"):
+    if later := names.get("plan_ahead"):
         year = min(scope.result.detail(name).summary()["year_below_target"] for name in later)
-        plan = (
-            "If a longer record confirms the result, plan"
-            if set(later) <= set(provisional)
-            else "Plan"
-        )
         yield (
-            f"{plan} an inspection, a closer assessment or strengthening of {_some(later)}, "
+            f"Plan an inspection, a closer assessment or strengthening of {_some(later)}, "
             f"starting before {year}."
         )
     if unmet := [
@@ -204,9 +199,9 @@ def _actions(scope: ReportScope) -> Iterator[str]:
             f"Have an engineer review the code check of {_some(unmet)}: with partial factors, "
             "it is not met over the service life."
         )
-    if unknown := names.get("unknown"):
+    if unknown := [d.name for d in scope.details if not (d.fatigue or d.verdict.deciding)]:
         yield f"Complete the assessment of {_some(unknown)}: the warnings say what is missing."
-    if verdict(scope.result).level == "fine" and not (spent or unmet):
+    if scope.result.verdict.state == "on_target" and not (spent or unmet):
         yield "Go on monitoring, and keep to the regular inspections."
     if scope.result.channels and (count := len(scope.result.all_warnings())):
         what = "the warning" if count == 1 else f"the {count} warnings"

@@ -1,7 +1,7 @@
 #let report = json(bytes(sys.inputs.document))
 #let grey = rgb("#55606e")
 #let rule = 0.5pt + rgb("#c9d1da")
-#let colours = (critical: "#d55e00", warning: "#e69f00", unknown: "#777777", fine: "#0072b2")
+#let colours = (act_now: "#d55e00", plan_ahead: "#e69f00", inconclusive: "#777777", on_target: "#0072b2")
 #let note(body) = text(9pt, fill: grey, body)
 
 #set document(title: report.title + ": " + report.subtitle)

@@ -5,21 +5,31 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from shm.core.errors import ShmError
+from shm.core.errors import ShmError, suggest
 from shm.site.settings.section import ONE_OR_MORE, Names, Number, Port, Positive, Section
 
-Kind = Literal[
-    "reliability",
-    "crack",
-    "damage_rate",
-    "overload",
-    "silent",
-    "sensor",
-    "drift",
-    "disk",
-    "analysis",
-]
+ALARM_KINDS = {
+    "disk": "Low disk space",
+    "crack": "Unrepaired crack",
+    "silent": "No data",
+    "reliability": "Reliability below target",
+    "damage_rate": "Damage above forecast",
+    "sensor": "Faulty sensor",
+    "drift": "Thermal drift",
+    "overload": "Overload",
+    "analysis": "Analysis failing",
+}
+"""Each kind of alarm with its title, in the order in which their rules run."""
 Every = Literal["week", "month", "year"]
+
+
+def _check_kind(kind: str) -> str:
+    if kind not in ALARM_KINDS:
+        raise ShmError(f"There is no kind of alarm '{kind}'. {suggest(kind, ALARM_KINDS)}")
+    return kind
+
+
+Kind = Annotated[str, AfterValidator(_check_kind)]
 
 
 def _check_address(address: str) -> str:

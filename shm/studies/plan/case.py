@@ -152,13 +152,13 @@ def from_study(path: Path) -> Planned:
 
 
 def plan_date(site: Site, detail: DetailResult) -> date:
-    """The day from which a detail is planned: its record's end, or a later inspection's."""
+    """The day from which a detail is planned: that of its verdict, or of a later inspection."""
     if detail.fatigue is None:
         raise ShmError(
             f"{detail.name} has no S-N assessment to build a plan on. It needs a curve in "
             "site.toml and analysed data; `shm status` says what is missing."
         )
-    end = detail.fatigue.loading.now.tz_convert(site.config.zone).date()
+    end = detail.fatigue.as_of.tz_convert(site.config.zone).date()
     return max([end, *(one.date for one in detail.inspections)])
 
 

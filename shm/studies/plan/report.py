@@ -30,7 +30,7 @@ def plan_document(summary: Summary) -> Document:
 
 def _plan(summary: Summary) -> Iterator[Block]:
     label = "Example costs" if summary["example_values"] else "Plan"
-    yield Banner("warning" if summary["next"] else "unknown", label, text.next_due(summary))
+    yield Banner("plan_ahead" if summary["next"] else "inconclusive", label, text.next_due(summary))
     yield Paragraph(text.deadline(summary))
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
