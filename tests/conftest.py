@@ -92,3 +92,14 @@ def put():
             tx.write(channel, unit, rate, index_at(parse_time_ns(start), rate), values)
 
     return store
+
+
+@pytest.fixture
+def set_clock(tmp_path, monkeypatch):
+    """Sets the present time, for which verdicts and plans are stated."""
+
+    def set_to(time):
+        (tmp_path / "clock").write_text(str(time))
+        monkeypatch.setenv("SHM_CLOCK_FILE", str(tmp_path / "clock"))
+
+    return set_to

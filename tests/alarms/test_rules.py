@@ -12,6 +12,7 @@ import pytest
 
 from shm.alarms.engine import evaluate_alarms
 from shm.alarms.log import acknowledge, alarms_between, open_alarms, past_alarms
+from shm.assessment.results import site_result
 from shm.assessment.update import update_site
 from shm.core.errors import ShmError
 
@@ -221,7 +222,8 @@ def test_low_disk_has_hysteresis(new_site, monkeypatch):
 
 def test_beta_has_levels_hysteresis_and_a_wanted_life(new_site, put):
     put(site := new_site(CURVE), START, traffic())
-    result = update_site(site).result
+    update_site(site)
+    result = site_result(site, at=START + DAY)
     (detail,) = result.details
 
     def levels(beta_now, beta_2060, site=site, hours=200):
@@ -229,7 +231,10 @@ def test_beta_has_levels_hysteresis_and_a_wanted_life(new_site, put):
         beta = np.interp(years, [2026, 2060], [beta_now, beta_2060])
         life = detail.fatigue.life.assign(beta_annual=beta, converged=np.isfinite(beta))
         totals = replace(detail.totals, windows=detail.totals.windows.assign(measured_hours=hours))
-        changed = replace(detail, fatigue=replace(detail.fatigue, life=life), totals=totals)
+        doubts = [d for d in detail.doubts if d.code == "short_record" and totals.provisional]
+        changed = replace(
+            detail, fatigue=replace(detail.fatigue, life=life), totals=totals, doubts=doubts
+        )
         found = check(site, START + DAY, replace(result, details=[changed]))
         return "".join(level for kind, _, level in found if kind == "reliability")
 

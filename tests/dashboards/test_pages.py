@@ -90,6 +90,11 @@ def pulses(count, height=100.0):
     return values
 
 
+def week_of_lorries(height):
+    """At 10 Hz, one each minute."""
+    return np.tile(np.r_[np.zeros(280), height * np.hanning(40), np.zeros(280)], 7 * 1440)
+
+
 @pytest.fixture(scope="module")
 def young(tmp_path_factory, feed):
     folder = tmp_path_factory.mktemp("sites") / "young"
@@ -130,8 +135,9 @@ def test_a_site_without_results_says_why(values, settings, advice, tmp_path):
 
 
 def test_the_fleet_is_ranked_by_need_and_outlives_a_broken_site(tmp_path):
-    for name, height in (("calm", 5), ("worn", 900), ("broken", 5)):
-        site_of(tmp_path / name, pulses(600, height), curve="ec3:71", opened=1970)
+    for name, height in (("calm", 30), ("worn", 900)):
+        site_of(tmp_path / name, week_of_lorries(height), rate=10, curve="ec3:71", opened=1970)
+    create_site(tmp_path / "broken")
     (tmp_path / "broken" / "site.toml").write_text("nmae = 1")
     folders = [tmp_path / name for name in ("calm", "broken", "worn")]
     page = text(visit("fleet", *folders))
@@ -263,7 +269,7 @@ def test_the_command_refuses_a_port_in_use_and_a_folder_that_is_no_site(young, c
 def test_alarms_and_silence_outrank_a_structure_that_is_on_target(tmp_path):
     silent = "[alarms]\nsilent_minutes = 60\n"
     sites = {
-        name: site_of(tmp_path / name, pulses(600, 5), curve="ec3:71", more_toml=more)
+        name: site_of(tmp_path / name, week_of_lorries(30), rate=10, curve="ec3:71", more_toml=more)
         for name, more in (("campaign", ""), ("silent", silent), ("struck", ""))
     }
     raise_alarm(sites["struck"], "overload", "critical", "A blow.")

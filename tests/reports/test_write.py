@@ -78,8 +78,9 @@ def test_page_one_says_what_the_period_added(site, no_charts):
     assert path == site.path / "reports" / "report-2026-04.html"
     page_one = path.read_text().split("</section>")[0]
     assert f"measured damage grew by {2**3 * BURST_DAMAGE:g}." in page_one
-    assert "Provisional" in page_one
-    assert "inspect for cracks" in page_one
+    assert "Inconclusive" in page_one
+    assert "it would not keep its target" in page_one
+    assert "Measure for at least a week" in page_one
 
 
 def test_html_stands_alone_and_names_stay_text(site, tmp_path):

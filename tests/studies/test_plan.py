@@ -32,12 +32,12 @@ def quick(monkeypatch):
 
 
 @pytest.fixture
-def site(new_site, put):
-    """An hour with a cycle of 21 MPa in each minute: on target for the whole life."""
+def site(new_site, put, set_clock):
+    """A week with a cycle of 21 MPa in each minute: on target for the whole life."""
     made = new_site(TOML.format(1))
-    signal = np.random.default_rng(0).normal(0, 0.3, 36_000)
-    signal += np.tile(np.r_[np.zeros(280), 100 * np.hanning(40), np.zeros(280)], 60)
-    put(made, "2026-03-02T00:00Z", signal)
+    minute = np.r_[np.zeros(280), 100 * np.hanning(40), np.zeros(280)]
+    put(made, "2026-02-23T01:00Z", np.tile(minute, 7 * 1440))
+    set_clock("2026-03-02T01:00Z")
     update_site(made)
     return made.path
 
@@ -170,8 +170,8 @@ def test_a_live_sites_plan_stands_for_the_day(site):
     def ready(beta=0.0, hours=0):
         fatigue = detail.fatigue
         life = fatigue.life.assign(beta_cumulative=fatigue.life["beta_cumulative"] + beta)
-        loading = replace(fatigue.loading, now=fatigue.loading.now + pd.Timedelta(hours=hours))
-        later = replace(detail, fatigue=replace(fatigue, life=life, loading=loading))
+        as_of = fatigue.as_of + pd.Timedelta(hours=hours)
+        later = replace(detail, fatigue=replace(fatigue, life=life, as_of=as_of))
         return Memo(opened, later, "summarise").recall()
 
     assert ready() is None
