@@ -18,6 +18,7 @@ from unittest.mock import patch
 import numpy as np
 
 from shm.assessment.update import update_site
+from shm.core.analyses import Analysis
 from shm.core.grid import HOUR_NS
 from shm.service.demo import records, simulated_site, store_records
 from shm.signals.cycles import Cycles
@@ -81,15 +82,17 @@ def _shared(remember: Callable[..., Any]) -> Callable[..., Any]:
     """Equal channels have equal sums and models, so each is computed once and stored for all."""
     known: dict[tuple[str, str], Any] = {}
 
-    def shared(name: str, inputs: Sequence[Any], compute: Callable[[], Any]) -> Any:
-        key = name.split()[0], fingerprint(*inputs)
+    def shared(
+        analysis: Analysis, name: str, inputs: Sequence[Any], compute: Callable[[], Any]
+    ) -> Any:
+        key = analysis.name + name.split()[0], fingerprint(*inputs)
 
         def once() -> Any:
             if key not in known:
                 known[key] = compute()
             return known[key]
 
-        return remember(name, inputs, once)
+        return remember(analysis, name, inputs, once)
 
     return shared
 

@@ -13,7 +13,7 @@ from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, MINUTE_NS, SECOND_NS
 from shm.loads.windows import localise
-from shm.pipeline.separation import MARGIN_NS
+from shm.pipeline.analyses.separation import MARGIN_NS
 from shm.presentation import envelopes, exports, formats
 from shm.presentation.coverage import thermometer
 from shm.presentation.envelopes import History, history

@@ -21,7 +21,7 @@ from shm.assessment.forecasts import (
 )
 from shm.assessment.results import DetailResult
 from shm.assessment.totals import Totals
-from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
+from shm.pipeline.analyses.hours import EXACT_FROM_MICROSTRAIN
 from shm.presentation import exports, load_statistics
 from shm.site.folder import Site
 

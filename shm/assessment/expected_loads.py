@@ -10,7 +10,7 @@ from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
 from shm.loads.extremes import return_levels
 from shm.loads.synthesis import ForecastSpectra, forecast_spectra
-from shm.pipeline.windows import EQUIVALENT_SLOPE
+from shm.pipeline.analyses.windows import EQUIVALENT_SLOPE
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from shm.core.analyses import register_on_demand
 from shm.site.folder import Site
 
 if TYPE_CHECKING:
@@ -19,6 +20,10 @@ from shm.loads.windows import HOURS_PER_WEEK
 if TYPE_CHECKING:
     from shm.loads.model import LoadModel
 
+LOAD_MODEL = register_on_demand(
+    "load model",
+    ["assessment/forecasts.py", "assessment/life_load.py", "loads/*.py", "signals/shifts.py"],
+)
 FORECAST_WEEKS = 4
 LEVEL = 0.9
 _WEEKLY_REFITS = 26
@@ -85,6 +90,7 @@ def load_model(site: Site, name: str, series: pd.Series) -> "LoadModel":
     training = series.iloc[: measured[weeks * season - 1] + 1] if weeks >= 2 else series
     logs = not name.endswith("log_mean")
     parameters = site.analysis.remember(
+        LOAD_MODEL,
         f"model {name}",
         _inputs(site, training),
         lambda: fit_load_model(training, country, hours=hours, logs=logs).to_dict(),
@@ -104,7 +110,7 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
         saved = {key: [t.index.as_unit("ns").asi8, t.to_numpy()] for key, t in tables.items()}
         return saved | {"model": model.describe(), "provisional": model.provisional}
 
-    saved = site.analysis.remember(f"forecast {name}", _inputs(site, series), compute)
+    saved = site.analysis.remember(LOAD_MODEL, f"forecast {name}", _inputs(site, series), compute)
     future, gaps = (
         pd.DataFrame(
             saved[key][1],
@@ -119,6 +125,7 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
 def gap_sums(site: Site, name: str, series: pd.Series, hours: np.ndarray) -> np.ndarray:
     """Draws of Σ hours · value over the series' gaps, for which `hours` has an entry each."""
     return site.analysis.remember(
+        LOAD_MODEL,
         f"gaps {name}",
         [*_inputs(site, series), hours],
         lambda: load_model(site, name, series).simulate_gaps(_PATHS) @ hours,

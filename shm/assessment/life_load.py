@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from shm.assessment.forecasts import LEVEL, Forecast, forecast, gap_sums, modelled
+from shm.assessment.forecasts import LEVEL, LOAD_MODEL, Forecast, forecast, gap_sums, modelled
 from shm.assessment.totals import Totals
 from shm.loads.annual import HOURS_PER_YEAR, AnnualRate, annual_rate
 from shm.loads.changes import TrafficChange, traffic_change
-from shm.pipeline.windows import EQUIVALENT_SLOPE
+from shm.pipeline.analyses.windows import EQUIVALENT_SLOPE
 from shm.site.folder import Site
 
 PARTS = ("before_monitoring", "measured", "filled_in", "forecast")
@@ -140,7 +140,7 @@ def _change(site: Site, name: str, amounts: pd.Series, measured: pd.Series) -> T
         config.timezone,
         settings,
     ]
-    saved = site.analysis.remember(f"change {name}", inputs, compute)
+    saved = site.analysis.remember(LOAD_MODEL, f"change {name}", inputs, compute)
     return TrafficChange(amounts.index[saved[0]], saved[1]) if saved else None
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from shm.assessment.events import overload_level
 from shm.assessment.fatigue import Fatigue
+from shm.assessment.retired import retirement_notes
 from shm.assessment.sensors import noise_floor
 from shm.assessment.totals import Totals
 from shm.core.errors import name_some, suggest
-from shm.core.grid import HOUR_NS, SECOND_NS
+from shm.core.grid import SECOND_NS
 from shm.pipeline.freshness import NOT_UPDATED, needs_update
-from shm.pipeline.processing import changed_spans, processing_for
 from shm.site.folder import Site
 from shm.site.settings.site import DetailSettings
 from shm.store.catalogue import Channel
@@ -40,7 +40,7 @@ def site_notes(
     for name in (name for name in config.channels if name not in stored):
         advice = suggest(name, stored)
         yield f"[channels.{name}] has no effect, as no such channel is stored. {advice}".strip()
-    yield from _retirement_notes(site, stored)
+    yield from retirement_notes(site, stored)
     if conflicts := site.store.conflicts():
         names, counts = zip(*conflicts, strict=True)
         yield (
@@ -61,31 +61,6 @@ def site_notes(
         yield f"`opened` is {config.opened}, but life counts from the first data, in {first}."
     if config.timezone is None:
         yield "The site has no time zone, so day and night windows and all times are in UTC."
-
-
-def _retirement_notes(site: Site, stored: Mapping[str, Channel]) -> Iterator[str]:
-    if not (hour := site.store.retired_before()):
-        return
-    date = f"{datetime.fromtimestamp(hour * 3600, site.config.zone):%Y-%m-%d}"
-    past = site.analysis.state().get("retired", [])
-    if max((until for until, _ in past), default=0) < hour:
-        yield (
-            f"Raw data before {date} are retired, and their spectra are lost: that damage is only "
-            "estimated. Restore store/analysis.sqlite from a backup."
-        )
-    changed = [
-        name
-        for name, channel in stored.items()
-        for until, used in past
-        if (then := used.get(f"channel {channel.id}"))
-        for start_ns, _ in changed_spans(then, processing_for(site.config, channel).to_json())
-        if start_ns < until * HOUR_NS
-    ]
-    if changed:
-        yield (
-            f"Raw data before {date} are retired, so the changed gate, screening or corrections of "
-            f"{name_some(dict.fromkeys(changed), 5)} do not apply to that time."
-        )
 
 
 def detail_notes(

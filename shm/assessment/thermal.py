@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from shm.assessment.totals import Totals
+from shm.core.analyses import register_on_demand
 from shm.core.errors import suggest
 from shm.core.grid import HOUR_NS
 from shm.core.kinds import TEMPERATURE
@@ -18,6 +19,7 @@ from shm.site.folder import Site
 from shm.store.catalogue import Channel
 from shm.store.records import MINUTE_COLUMNS
 
+THERMAL = register_on_demand("thermal", ["assessment/thermal.py", "signals/*.py"])
 ADVICE = "This can mean damage, a seized bearing or a failing gauge: inspect both."
 _BASELINE = MINUTE_COLUMNS.index("baseline")
 _FINE_MINUTES = 15
@@ -66,7 +68,9 @@ def thermal_summary(
         for c in channels
     ]
     key = f"{totals.scope}thermal {name}"
-    return site.analysis.remember(key, [inputs, first, stop, site.config.timezone], compute)
+    return site.analysis.remember(
+        THERMAL, key, [inputs, first, stop, site.config.timezone], compute
+    )
 
 
 def thermal_table(site: Site, name: str, totals: Totals) -> pd.DataFrame:

@@ -12,15 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shm.core.analyses import register_on_demand
 from shm.core.grid import HOUR_NS
 from shm.loads.windows import HOURS_PER_WEEK
-from shm.pipeline.windows import make_window, read_window_hours, window_starts
+from shm.pipeline.analyses.windows import make_window, read_window_hours
+from shm.pipeline.window_grid import window_starts
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import half_cycles
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 from shm.store.records import Window
 
+DAMAGE = register_on_demand(
+    "damage", ["assessment/totals.py", "assessment/fatigue.py", "fatigue/*.py", "signals/*.py"]
+)
 _GROUP_HOURS = 28 * 24
 # Whole-record spectra: 0.1% wide, for plots and the limit state. Miner sums use the exact cycles.
 _BINS_PER_OCTAVE = 1024
@@ -155,11 +160,11 @@ def _settled(
         for number, members in groupby(stamps, lambda row: row[0] // _GROUP_HOURS):
             rows = list(members)
             name = f"{scope if rows[-1] == stamps[-1] else ''}totals {channel.id} {number}"
-            groups.append(analysis.remember(name, [rows, keys], partial(of_group, rows)))
+            groups.append(analysis.remember(DAMAGE, name, [rows, keys], partial(of_group, rows)))
         return _merge(groups)
 
     content = "".join(stamp for _, _, stamp in stamps)
-    return analysis.remember(f"{scope}totals {channel.id}", [content, keys], of_all)
+    return analysis.remember(DAMAGE, f"{scope}totals {channel.id}", [content, keys], of_all)
 
 
 def _sums(window: Window, miners: Mapping[str, MinerSum]) -> dict[str, Any]:

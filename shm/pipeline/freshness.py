@@ -1,22 +1,34 @@
-"""Whether the stored analysis still answers to the stored samples and to `site.toml`."""
+"""Whether the stored analysis still matches the samples, `site.toml` and this release."""
 
 from time import time
 from typing import Any
 
+from shm.core.analyses import Analysis
+from shm.pipeline.analyses import analyses_of
 from shm.pipeline.processing import processing_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
-NOT_UPDATED = "Newer data or changed settings are not in these results yet. Run `shm update`."
+NOT_UPDATED = (
+    "Newer data, changed settings or upgraded methods are not in these results yet. "
+    "Run `shm update`."
+)
 
 
 def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
-    """The settings behind a channel's hourly results, and those behind its windows alone."""
+    """The settings behind a channel's hours, those behind its windows alone, and the versions."""
     analysis = site.config.analysis
     return {
         "hours": processing_for(site.config, channel).to_json(),
         "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
+        "versions": {one.name: one.version for one in analyses_of(channel.kind)},
     }
+
+
+def outdated(channel: Channel, settings: dict[str, Any]) -> list[Analysis]:
+    """The analyses whose version is another than in some earlier `channel_settings`."""
+    used = settings.get("versions", {})
+    return [one for one in analyses_of(channel.kind) if used.get(one.name) != one.version]
 
 
 def announce_live(site: Site) -> None:

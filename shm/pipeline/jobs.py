@@ -11,15 +11,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from shm.core.analyses import Step
 from shm.core.grid import HOUR_NS, Run, join_spans
 from shm.core.progress import Progress
-from shm.pipeline.hours import analyse_hours
-from shm.pipeline.joining import join_hours
+from shm.pipeline.analyses.hours import analyse_hours
+from shm.pipeline.analyses.joining import join_hours
+from shm.pipeline.analyses.separation import with_margins
+from shm.pipeline.analyses.windows import make_window, read_window_hours
 from shm.pipeline.processing import Processing, processing_for
-from shm.pipeline.separation import with_margins
 from shm.pipeline.workers import Workers
 from shm.site.folder import Site
-from shm.store.analysis import FOREVER, Step
+from shm.store.analysis import FOREVER
 from shm.store.catalogue import Channel
 from shm.store.database import StoreError
 from shm.store.excerpt import ChunkGone, Excerpt
@@ -72,8 +74,7 @@ class _Count:
         return with_margins(self.start * HOUR_NS, self.stop * HOUR_NS)
 
     def analyse(self, stored: list[Run]) -> list[Hour]:
-        is_strain = self.channel.is_counted
-        return analyse_hours(stored, is_strain, self.processing, self.start, self.stop)
+        return analyse_hours(stored, self.channel.kind, self.processing, self.start, self.stop)
 
     def run(self, excerpt: Excerpt) -> list[Hour] | None:
         """On a worker. None if a chunk was replaced meanwhile, or cannot be read from there."""
@@ -114,8 +115,6 @@ class _Work:
                 yield self._window_job(*self.windows.popleft())
 
     def _window_job(self, channel: int, start: int, stop: int) -> Callable[[], Any]:
-        from shm.pipeline.windows import make_window, read_window_hours
-
         analysis, gate = self._site.analysis, self._site.config.analysis.gate_microstrain
         self.keepers.append(partial(self._keep_window, channel, start, stop))
         return partial(make_window, read_window_hours(analysis, channel, start, stop), gate)
@@ -144,7 +143,7 @@ class _Work:
             analysis.finish(channel.id, 0, FOREVER, Step.WINDOW)
         elif hours := analysis.waiting(channel.id, Step.WINDOW):
             # Imported late, so that the counting starts without waiting for pandas.
-            from shm.pipeline.windows import spans_holding
+            from shm.pipeline.window_grid import spans_holding
 
             spans = spans_holding(self._site.config, hours)
             self.windows += [(channel.id, *span) for span in spans]

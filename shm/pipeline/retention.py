@@ -3,13 +3,13 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 
+from shm.core.analyses import Step
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, MINUTE_NS
-from shm.pipeline.separation import MARGIN_NS
+from shm.pipeline.analyses.separation import MARGIN_NS
 from shm.pipeline.update import analyse_changes
 from shm.site.folder import Site
 from shm.store import retention
-from shm.store.analysis import Step
 from shm.store.raw import take_turn
 
 
@@ -43,9 +43,7 @@ def retire(site: Site, now_ns: int, *, delete: bool) -> Retired:
         if delete:
             _check_counted(site, hour)
             state = site.analysis.state()
-            settings = {
-                key: value["hours"] for key, value in state.items() if key.startswith("channel")
-            }
+            settings = {key: value for key, value in state.items() if key.startswith("channel")}
             site.analysis.set_state({"retired": [*state.get("retired", []), [hour, settings]]})
             site.analysis.db.make_durable()
             retention.retire_blocks(site.store, hour, [key for key, _ in blocks])

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from shm.core.analyses import Step
 from shm.core.grid import HOUR_NS, join_spans
 from shm.core.progress import Progress, silent
-from shm.pipeline.freshness import channel_settings
+from shm.pipeline.analyses.separation import MARGIN_NS
+from shm.pipeline.freshness import channel_settings, outdated
 from shm.pipeline.jobs import Analysed, run_jobs
 from shm.pipeline.processing import changed_spans
-from shm.pipeline.separation import MARGIN_NS
 from shm.pipeline.workers import open_workers
 from shm.site.folder import Site
-from shm.store.analysis import FOREVER, AnalysisStore, Step
+from shm.store.analysis import FOREVER, AnalysisStore
 from shm.store.catalogue import Channel
 from shm.store.raw import take_turn
 
@@ -51,6 +52,7 @@ def _queue_changes(site: Site, full: bool) -> list[Channel]:
                 analysis.queue(channel.id, range(start, stop), Step.COUNT)
             if full or before != settings:
                 _queue_again(analysis, channel.id, before, settings, full)
+                _queue_outdated(analysis, channel, before)
             analysis.set_state({key: settings})
         analysis.set_state({"revision": revision})
     return channels
@@ -67,6 +69,13 @@ def _queue_again(
         analysis.queue(channel, known[known >= stop][:1].tolist(), Step.JOIN)
     if before["windows"] != after["windows"]:
         analysis.queue(channel, known.tolist(), Step.WINDOW)
+
+
+def _queue_outdated(analysis: AnalysisStore, channel: Channel, before: dict[str, Any]) -> None:
+    """After an upgrade, every hour goes back to the first step that has a changed analysis."""
+    if steps := [one.step for one in outdated(channel, before) if one.step is not None]:
+        known = analysis.hours(channel.id)[:, 0].astype(int)
+        analysis.queue(channel.id, known.tolist(), min(steps))
 
 
 def _hour_spans(spans: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:

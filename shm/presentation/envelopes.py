@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 
 from shm.core.grid import MINUTE_NS, Run
+from shm.pipeline.analyses.separation import separate, with_margins
 from shm.pipeline.processing import processing_for
-from shm.pipeline.separation import separate, with_margins
 from shm.store.catalogue import Channel
 from shm.store.records import MINUTE_COLUMNS
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shm.assessment.forecasts import modelled
 from shm.core.grid import HOUR_NS
-from shm.pipeline.hours import EXACT_FROM_MICROSTRAIN
+from shm.pipeline.analyses.hours import EXACT_FROM_MICROSTRAIN
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 

@@ -8,15 +8,15 @@ from pathlib import Path
 from shm.alarms.engine import note_reports
 from shm.alarms.notify.delivery import queue_mail
 from shm.alarms.notify.messages import site_label
+from shm.core.analyses import Step
 from shm.core.errors import describe
 from shm.core.grid import HOUR_NS
+from shm.pipeline.analyses.separation import MARGIN_NS
 from shm.pipeline.freshness import NOT_UPDATED, channel_settings
-from shm.pipeline.separation import MARGIN_NS
 from shm.reports.period import Period, parse_period
 from shm.site.folder import Site
 from shm.site.settings.alarms import Every
 from shm.store.alarms import AlarmStore
-from shm.store.analysis import Step
 from shm.store.files import write_whole
 from shm.store.raw import take_turn
 

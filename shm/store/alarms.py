@@ -9,22 +9,6 @@ from typing import Any, Literal
 
 from shm.store.database import Database
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE IF NOT EXISTS alarms (
-    id INTEGER PRIMARY KEY, kind TEXT, subject TEXT, level TEXT, message TEXT,
-    opened REAL, cleared REAL, acknowledged_by TEXT);
-CREATE INDEX IF NOT EXISTS alarms_by_clearing ON alarms (cleared);
-CREATE TABLE IF NOT EXISTS log (
-    id INTEGER PRIMARY KEY, alarm INTEGER, time REAL, event TEXT, level TEXT, who TEXT, text TEXT);
-CREATE INDEX IF NOT EXISTS log_by_alarm ON log (alarm);
-CREATE TABLE IF NOT EXISTS overloads (time_ns INTEGER PRIMARY KEY);
-CREATE TABLE IF NOT EXISTS outbox (
-    number INTEGER PRIMARY KEY, id TEXT, route TEXT, content TEXT,
-    queued REAL, due REAL, attempts INTEGER, error TEXT);
-CREATE TABLE IF NOT EXISTS reports (period TEXT PRIMARY KEY, written REAL)
-"""
-
 Level = Literal["warning", "critical"]
 Happening = Literal["opened", "escalated", "eased", "acknowledged", "cleared"]
 
@@ -79,7 +63,7 @@ class Alarm:
 
 class AlarmStore:
     def __init__(self, store: Path) -> None:
-        self.db = Database(store / "alarms.sqlite", _SCHEMA, durable=True)
+        self.db = Database(store / "alarms.sqlite", durable=True)
 
     def get(self, key: str, default: Any = None) -> Any:
         rows = self.rows("SELECT value FROM state WHERE key = ?", key)

@@ -7,62 +7,27 @@ it, then to enter its window. Each step commits with its result, so a killed upd
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shm.core.analyses import Analysis, Step
 from shm.store.database import Database, StoreError
 from shm.store.packing import compact, fingerprint, pack, unpack
 from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked, Window
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE IF NOT EXISTS todo (
-    channel INTEGER, hour INTEGER, step INTEGER, PRIMARY KEY (channel, hour)) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS hours (
-    channel INTEGER, hour INTEGER, samples INTEGER, masked INTEGER, seconds REAL, noise REAL,
-    start_ns INTEGER, end_ns INTEGER,
-    raw_min REAL, raw_max REAL, baseline REAL, traffic_min REAL, traffic_max REAL,
-    PRIMARY KEY (channel, hour)) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS minutes (
-    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
-CREATE TABLE IF NOT EXISTS spectra (
-    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
-CREATE TABLE IF NOT EXISTS joins (
-    channel INTEGER, hour INTEGER, data BLOB, PRIMARY KEY (channel, hour));
-CREATE TABLE IF NOT EXISTS faults (
-    channel INTEGER, hour INTEGER, start_ns INTEGER, end_ns INTEGER, reason TEXT, samples INTEGER,
-    cycles BLOB);
-CREATE INDEX IF NOT EXISTS faults_by_hour ON faults (channel, hour);
-CREATE TABLE IF NOT EXISTS events (
-    channel INTEGER, hour INTEGER, time_ns INTEGER, size REAL,
-    PRIMARY KEY (channel, hour, time_ns)) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS events_by_size ON events (channel, size);
-CREATE TABLE IF NOT EXISTS windows (
-    channel INTEGER, hour INTEGER, stop INTEGER, stamp TEXT, summary TEXT, data BLOB,
-    PRIMARY KEY (channel, hour));
-CREATE INDEX IF NOT EXISTS window_stamps ON windows (channel, hour, stop, stamp);
-CREATE TABLE IF NOT EXISTS memos (name TEXT PRIMARY KEY, fingerprint TEXT, data BLOB)
-"""
 _SPAN = "channel = ? AND hour >= ? AND hour < ?"
-_MEMO = "SELECT data FROM memos WHERE name = ? AND fingerprint = ?"
+_MEMO = "SELECT data FROM memos WHERE analysis = ? AND name = ? AND version = ? AND fingerprint = ?"
 FOREVER = 2**40
-
-
-class Step(IntEnum):
-    COUNT = 0
-    JOIN = 1
-    WINDOW = 2
 
 
 class AnalysisStore:
     """Channels are given by id, and spans as hours since 1970 UTC, without their stop."""
 
     def __init__(self, store: Path) -> None:
-        self.db = Database(store / "analysis.sqlite", _SCHEMA, durable=False)
+        self.db = Database(store / "analysis.sqlite", durable=False)
 
     def state(self) -> dict[str, Any]:
         with self.db.reading() as db:
@@ -100,7 +65,7 @@ class AnalysisStore:
     def put_hours(self, channel: int, start: int, stop: int, hours: Sequence[Hour]) -> None:
         """Replace a span's hours."""
         with self.db.writing() as db:
-            for table in ("hours", "minutes", "spectra", "joins", "faults", "events"):
+            for table in ("hours", "minutes", "spectra", "joins", "faults", "events", "hourly"):
                 db.execute(f"DELETE FROM {table} WHERE {_SPAN}", (channel, start, stop))
             for hour in hours:
                 key = channel, hour.number
@@ -123,6 +88,10 @@ class AnalysisStore:
                 )
                 minutes = hour.minutes.astype("<f4").tobytes()
                 db.execute("INSERT INTO minutes VALUES (?, ?, ?)", (*key, minutes))
+                db.executemany(
+                    "INSERT INTO hourly VALUES (?, ?, ?, ?)",
+                    [(channel, name, hour.number, pack(v)) for name, v in hour.results.items()],
+                )
                 if hour.counts:
                     db.execute("INSERT INTO spectra VALUES (?, ?, ?)", (*key, _pack(hour.counts)))
             self.finish(channel, start, stop, Step.COUNT)
@@ -132,6 +101,17 @@ class AnalysisStore:
         columns = ("hour", "samples", "seconds", *MINUTE_COLUMNS)
         query = f"SELECT {', '.join(columns)} FROM hours WHERE {_SPAN} ORDER BY hour"
         return np.array(self._rows(query, channel, start, stop), float).reshape(-1, len(columns))
+
+    def has_hours_before(self, channel: int, stop: int) -> bool:
+        return bool(self._rows(f"SELECT 1 FROM hours WHERE {_SPAN} LIMIT 1", channel, 0, stop))
+
+    def hourly(
+        self, channel: int, analysis: Analysis, start: int = 0, stop: int = FOREVER
+    ) -> dict[int, Any]:
+        """What an analysis' `of_hour` gave, by hour and in order."""
+        query = f"SELECT hour, data FROM hourly WHERE {_SPAN} AND analysis = ? ORDER BY hour"
+        rows = self._rows(query, channel, start, stop, analysis.name)
+        return {hour: unpack(data) for hour, data in rows}
 
     def cover(self, channel: int, start: int, stop: int) -> dict[str, Any]:
         """The totals of a span's hours."""
@@ -239,20 +219,22 @@ class AnalysisStore:
         for hour, end, summary, data in self._rows(query, channel, start, stop):
             yield Window(hour, end, json.loads(summary), _unpack(data))
 
-    def remember(self, name: str, inputs: Sequence[Any], compute: Callable[[], Any]) -> Any:
-        """`compute()`, or its stored value if that was made from equal inputs."""
-        stamp = fingerprint(*inputs)
-        if rows := self._rows(_MEMO, name, stamp):
+    def remember(
+        self, analysis: Analysis, name: str, inputs: Sequence[Any], compute: Callable[[], Any]
+    ) -> Any:
+        """`compute()`, or its stored value if this version made that from equal inputs."""
+        key = analysis.name, name, analysis.version, fingerprint(*inputs)
+        if rows := self._rows(_MEMO, *key):
             return unpack(rows[0][0])
         data = pack(compute())
         # Only time is lost if a reader may not write here, or another holds the database.
         with suppress(StoreError), self.db.writing(wait=False) as db:
-            db.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", (name, stamp, data))
+            db.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?, ?, ?)", (*key, data))
         return unpack(data)
 
-    def recall(self, name: str, inputs: Sequence[Any]) -> Any:
+    def recall(self, analysis: Analysis, name: str, inputs: Sequence[Any]) -> Any:
         """What `remember` stored from equal inputs, or else None."""
-        rows = self._rows(_MEMO, name, fingerprint(*inputs))
+        rows = self._rows(_MEMO, analysis.name, name, analysis.version, fingerprint(*inputs))
         return unpack(rows[0][0]) if rows else None
 
     def forget(self) -> None:

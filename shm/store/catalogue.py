@@ -13,28 +13,6 @@ from shm.core.kinds import Kind, kind_of
 MAX_CHANNELS = 4096
 MAX_NAME_LENGTH = 200
 
-SCHEMA = """
-CREATE TABLE IF NOT EXISTS revision (number INTEGER NOT NULL);
-INSERT INTO revision SELECT 0 WHERE NOT EXISTS (SELECT 1 FROM revision);
-CREATE TABLE IF NOT EXISTS channels (
-    id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, unit TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS rates (
-    channel INTEGER, rate TEXT, PRIMARY KEY (channel, rate)) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS blocks (
-    channel INTEGER, rate TEXT, block INTEGER,
-    first INTEGER, stop INTEGER, samples INTEGER, checksum INTEGER, revision INTEGER,
-    PRIMARY KEY (channel, rate, block)) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS blocks_by_revision ON blocks (revision);
-CREATE TABLE IF NOT EXISTS journal (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, channel INTEGER, rate TEXT,
-    first INTEGER, stop INTEGER, revision INTEGER, samples BLOB);
-CREATE INDEX IF NOT EXISTS journal_by_channel ON journal (channel, rate, stop);
-CREATE TABLE IF NOT EXISTS limits (name TEXT PRIMARY KEY, hour INTEGER);
-CREATE TABLE IF NOT EXISTS aside (
-    file TEXT, channel TEXT, origin TEXT, samples INTEGER, start_ns INTEGER, end_ns INTEGER,
-    PRIMARY KEY (file, channel))
-"""
-
 
 @dataclass(frozen=True)
 class Channel:

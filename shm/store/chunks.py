@@ -20,12 +20,14 @@ from numpy.typing import NDArray
 from shm.core.errors import ShmError
 from shm.core.grid import block_samples, time_of
 from shm.store.catalogue import BlockKey
-from shm.store.database import FORMAT_VERSION, StoreError
+from shm.store.database import StoreError
 from shm.store.objects import Bucket, Folder
 
 URL_FILE = "raw.url"
 """In the store's folder, if the Zarr store lies in S3 and not in `raw.zarr`."""
 
+_LAYOUT = 1
+"""The store's format in which the Zarr layout last changed."""
 _LEVEL = 5
 _UPLOADS_AT_ONCE = 8
 
@@ -136,7 +138,7 @@ class ChunkFiles:
         for key in keys:
             blocks[key.rate] = max(blocks.get(key.rate, 0), key.block + 1)
         rows = {"channels": [name for name, _ in channels], "units": [unit for _, unit in channels]}
-        self._write_node("", group_node({"viaduct_shm_format": FORMAT_VERSION, **rows}))
+        self._write_node("", group_node({"viaduct_shm_format": _LAYOUT, **rows}))
         for rate, count in blocks.items():
             group = f"{group_name(rate)}/"
             self._write_node(group, rate_node(rate))
@@ -156,7 +158,7 @@ def claim_bucket(url: str) -> None:
     bucket = Bucket(url)
     if next(bucket.names(), None):
         raise ShmError(f"{url} is not empty. Give each site a place of its own.")
-    bucket.put("zarr.json", json.dumps(group_node({"viaduct_shm_format": FORMAT_VERSION})).encode())
+    bucket.put("zarr.json", json.dumps(group_node({"viaduct_shm_format": _LAYOUT})).encode())
 
 
 def rate_node(rate: Fraction) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""SQLite files that carry a format version, and their transactions."""
+"""SQLite files in the present format, and their transactions."""
 
 import sqlite3
 import threading
@@ -8,8 +8,7 @@ from pathlib import Path
 
 from shm.core.errors import ShmError
 from shm.store.files import sync
-
-FORMAT_VERSION = 1
+from shm.store.migrations import FORMATS, format_of, migrate
 
 
 class _Owner:
@@ -26,9 +25,8 @@ class _Owner:
 class Database:
     """One SQLite file in WAL mode, with a connection for each thread."""
 
-    def __init__(self, path: Path, schema: str, *, durable: bool) -> None:
+    def __init__(self, path: Path, *, durable: bool) -> None:
         self.path = path
-        self._schema = schema
         self._durable = durable
         self._local = threading.local()
 
@@ -80,21 +78,27 @@ class Database:
             )
             owner = _Owner(connection)
             connection.execute(f"PRAGMA synchronous={'FULL' if self._durable else 'NORMAL'}")
-            self._check_format(connection)
+            self._upgrade(connection)
             self._local.owner = owner
         return self._local.owner.connection
 
-    def _check_format(self, connection: sqlite3.Connection) -> None:
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        if version == 0:
+    def _upgrade(self, connection: sqlite3.Connection) -> None:
+        if (found := format_of(connection)) == 0:
             connection.execute("PRAGMA journal_mode=WAL")
-            connection.executescript(
-                f"BEGIN IMMEDIATE; {self._schema}; PRAGMA user_version={FORMAT_VERSION}; COMMIT"
-            )
-        elif version > FORMAT_VERSION:
+        try:
+            migrate(connection, self.path.name)
+        except sqlite3.OperationalError as error:
+            if not found:
+                raise
             raise StoreError(
-                f"{self.path} has format {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade viaduct-shm to open it."
+                f"{self.path} has format {found}, and could not be upgraded to format "
+                f"{len(FORMATS)}: {error}. Nothing is lost. Give its folder free space and write "
+                "permission, or open a copy of the site."
+            ) from error
+        if (found := format_of(connection)) > len(FORMATS):
+            raise StoreError(
+                f"{self.path} has format {found}, and this release reads up to "
+                f"{len(FORMATS)}. Upgrade viaduct-shm to open it."
             )
 
 

@@ -7,12 +7,6 @@ from typing import Any
 
 from shm.store.database import Database
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS results (
-    detail TEXT NOT NULL, day TEXT NOT NULL, updated TEXT NOT NULL, data TEXT NOT NULL,
-    PRIMARY KEY (detail, day)
-) WITHOUT ROWID
-"""
 _PUT = """
 INSERT INTO results VALUES (?, ?, ?, ?)
 ON CONFLICT (detail, day) DO UPDATE SET updated = excluded.updated, data = excluded.data
@@ -22,7 +16,7 @@ WHERE data != excluded.data
 
 class HistoryStore:
     def __init__(self, store: Path) -> None:
-        self.db = Database(store / "history.sqlite", _SCHEMA, durable=True)
+        self.db = Database(store / "history.sqlite", durable=True)
 
     def put(self, updated: str, rows: Iterable[tuple[str, str, dict[str, Any]]]) -> None:
         """Each row is a detail, a day and its figures, which replace that day's earlier ones."""

@@ -8,13 +8,6 @@ from typing import Any
 from shm.core.errors import ShmError
 from shm.store.database import Database
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS inspections (
-    id INTEGER PRIMARY KEY, detail TEXT, date TEXT, method TEXT, depth_mm REAL, length_mm REAL,
-    repaired INTEGER, note TEXT, recorded_by TEXT, recorded TEXT,
-    withdrawn_by TEXT, withdrawn TEXT, withdrawn_note TEXT)
-"""
-
 
 @dataclass(frozen=True)
 class Inspection:
@@ -52,7 +45,7 @@ class InspectionStore:
     """The file is made by the first record, so that a site without any pays nothing."""
 
     def __init__(self, store: Path) -> None:
-        self._db = Database(store / "inspections.sqlite", _SCHEMA, durable=True)
+        self._db = Database(store / "inspections.sqlite", durable=True)
 
     def all(self) -> list[Inspection]:
         """By date, and within a day as they were recorded. Withdrawn ones too."""

@@ -31,7 +31,7 @@ class Store:
         if (self.chunks.root.exists() or self.chunks.url) and not catalogue_path.exists():
             raise StoreError(f"{catalogue_path} is missing. Restore it from a backup.")
         path.mkdir(exist_ok=True)
-        self.db = Database(catalogue_path, catalogue.SCHEMA, durable=True)
+        self.db = Database(catalogue_path, durable=True)
 
     def revision(self) -> int:
         """A number that grows with every change."""

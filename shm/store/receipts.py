@@ -7,15 +7,6 @@ from typing import Literal
 
 KEPT_DAYS = 30
 
-_SCHEMA = (
-    "CREATE TABLE IF NOT EXISTS receipts (digest BLOB, received INTEGER, stream INTEGER, "
-    "start_ns INTEGER, end_ns INTEGER, first INTEGER, stop INTEGER, jitter REAL)",
-    "CREATE INDEX IF NOT EXISTS receipts_by_digest ON receipts (digest)",
-    "CREATE INDEX IF NOT EXISTS receipts_by_age ON receipts (received)",
-    "CREATE INDEX IF NOT EXISTS receipts_by_start ON receipts (stream, start_ns)",
-    "CREATE INDEX IF NOT EXISTS receipts_by_end ON receipts (stream, end_ns)",
-)
-
 
 @dataclass(frozen=True)
 class Receipt:
@@ -36,8 +27,6 @@ class Receipts:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        for statement in _SCHEMA:
-            db.execute(statement)
 
     def renew(self, digest: bytes) -> bool:
         """Whether the batch is stored. The write makes sure that it has also reached the disk."""

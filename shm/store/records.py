@@ -67,6 +67,8 @@ class Hour:
     counts: Counts | None
     faults: list[Masked]
     events: list[Event]
+    results: dict[str, Any]
+    """Of the analyses that have an `of_hour`, by name."""
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,12 @@ from pathlib import Path
 
 from shm.store.database import Database
 
-_SCHEMA = """
-CREATE TABLE IF NOT EXISTS files (
-    path BLOB PRIMARY KEY, signature TEXT, place TEXT, refusal TEXT, settings TEXT) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS beginnings (fingerprint TEXT PRIMARY KEY, place TEXT) WITHOUT ROWID
-"""
-
 
 class WatchStore:
     """A place is text that the watcher wrote. A refusal holds only under its own `settings`."""
 
     def __init__(self, store: Path, settings: str) -> None:
-        self._db = Database(store / "watch.sqlite", _SCHEMA, durable=False)
+        self._db = Database(store / "watch.sqlite", durable=False)
         self._settings = settings
 
     def signatures(self) -> dict[str, str]:

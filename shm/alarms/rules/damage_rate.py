@@ -19,11 +19,15 @@ from shm.assessment.forecasts import load_model
 from shm.assessment.results import SiteResult
 from shm.assessment.sensors import LEAST_NOISE, NOISE_RISE
 from shm.assessment.totals import Totals
+from shm.core.analyses import register_on_demand
 from shm.core.grid import HOUR_NS, stretches
 from shm.loads.windows import HOURS_PER_WEEK
-from shm.pipeline.windows import start_hours
+from shm.pipeline.window_grid import start_hours
 from shm.site.folder import Site
 
+_ANALYSIS = register_on_demand(
+    "damage rate", ["alarms/rules/damage_rate.py", "assessment/forecasts.py", "loads/*.py"]
+)
 _TRAINING_WEEKS = 3
 _PATHS = 2000
 # A week is tested anew with every window: a 90% interval would raise several false alarms a year.
@@ -147,4 +151,4 @@ def _last_week(site: Site, name: str, load: pd.Series, measured_hours: float) ->
         return [float(week[seen].sum()) / usual, limit]
 
     inputs = [load.to_numpy(), load.index.as_unit("ns").asi8, [hours, country]]
-    return site.analysis.remember(f"last week {name}", inputs, compute)
+    return site.analysis.remember(_ANALYSIS, f"last week {name}", inputs, compute)

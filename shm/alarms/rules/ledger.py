@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from shm.alarms.rules.context import RuleContext
 from shm.assessment.totals import Totals
 from shm.core.grid import HOUR_NS, join_spans
-from shm.pipeline.windows import start_hours
+from shm.pipeline.window_grid import start_hours
 
 Span = tuple[int, int]
 """Hours since 1970 UTC, without the stop."""

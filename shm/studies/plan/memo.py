@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from shm import __version__
 from shm.assessment.results import DetailResult
+from shm.core.analyses import register_on_demand
 from shm.site.folder import Site
 from shm.studies.plan.case import plan_date
 
 Summary = dict[str, Any]
 
+PLAN = register_on_demand(
+    "plan", ["studies/plan/*.py", "planning/*.py", "fracture/*.py", "reliability/*.py"]
+)
 # A plan serves the step of S-N β that it was made in, and the steps on either side. Without
 # those, a β that hovers at a step's edge would have it made again with each minute of data.
 _BETA_STEP = 0.025
@@ -29,7 +32,7 @@ class Memo:
         assert fatigue is not None
         self._site, self._name = site, f"{kind} {detail.name}"
         self._inputs = [
-            *(__version__, today.isoformat(), site.name, config.simulated, config.opened),
+            *(today.isoformat(), site.name, config.simulated, config.opened),
             *(config.service_life_years, config.traffic_growth_percent, config.plan.given()),
             *(repr(detail.settings), repr(detail.inspections), fatigue.life_load.rate.provisional),
         ]
@@ -41,12 +44,12 @@ class Memo:
         keys = [[*self._inputs, *steps] for steps in near]
         if (latest := _latest.get((self._site.path, self._name))) and latest[0] in keys:
             return dict(latest[1])
-        stored = (self._site.analysis.recall(self._name, key) for key in keys)
+        stored = (self._site.analysis.recall(PLAN, self._name, key) for key in keys)
         return next(filter(None, stored), None)
 
     def recall_or(self, make: Callable[[], Summary]) -> Summary:
         if (found := self.recall()) is None:
             key = [*self._inputs, *self._steps]
-            found = self._site.analysis.remember(self._name, key, make)
+            found = self._site.analysis.remember(PLAN, self._name, key, make)
             _latest[self._site.path, self._name] = key, found
         return dict(found)

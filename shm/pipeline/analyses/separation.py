@@ -7,11 +7,15 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from shm.core.analyses import Step, register
 from shm.core.grid import Run, join_spans, runs_between, time_of
 from shm.pipeline.processing import Processing, Span
 from shm.signals import baseline, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault
+
+register("screening", 1, Step.COUNT)
+register("baseline", 1, Step.COUNT)
 
 MARGIN_NS = screening.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
 """A sample's treatment depends on those within this of it, and on nothing else."""

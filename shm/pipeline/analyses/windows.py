@@ -1,21 +1,15 @@
 """From hourly spectra to day and night windows, each with its fitted distribution."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from shm.core.grid import HOUR_NS
-from shm.loads.distributions import fit_ranges
-from shm.loads.windows import window_edges
-from shm.pipeline.hours import to_spectrum
+from shm.core.analyses import Step, register
+from shm.pipeline.analyses.hours import to_spectrum
 from shm.signals.cycles import Cycles
-from shm.site.settings.site import SiteConfig
 from shm.store.analysis import AnalysisStore
 from shm.store.records import Count, Counts, Window
+
+register("windows", 1, Step.WINDOW)
 
 EQUIVALENT_SLOPE = 5
 
@@ -31,35 +25,6 @@ class WindowHours:
     joined: list[Counts]
 
 
-def window_starts(config: SiteConfig, first: int, last: int) -> pd.Series:
-    """The first hour of each window, by its local start, for hours `first` to `last` and one more.
-
-    In a zone that is not a whole number of hours from UTC, a window starts at the next UTC hour.
-    """
-    edges = window_edges(
-        pd.Timestamp(first * HOUR_NS, tz="UTC"),
-        pd.Timestamp(last * HOUR_NS + 1, tz="UTC"),
-        config.zone,
-        config.analysis.window_hours,
-        config.analysis.day_start_hour,
-    )
-    return pd.Series(start_hours(edges), edges.rename("start"))
-
-
-def start_hours(starts: pd.Index) -> np.ndarray:
-    """The first whole UTC hour of the windows that start at these times."""
-    return -(-pd.DatetimeIndex(starts).as_unit("ns").asi8 // HOUR_NS)
-
-
-def spans_holding(config: SiteConfig, hours: Sequence[int]) -> list[tuple[int, int]]:
-    """The (start, stop) of the windows that hold these sorted hours."""
-    if not hours:
-        return []
-    edges = window_starts(config, hours[0], hours[-1]).to_numpy()
-    spans = list(pairwise(edges.tolist()))
-    return [spans[at] for at in np.unique(np.searchsorted(edges, hours, side="right") - 1)]
-
-
 def read_window_hours(analysis: AnalysisStore, channel: int, start: int, stop: int) -> WindowHours:
     with analysis.db.reading():
         cover = analysis.cover(channel, start, stop)
@@ -70,6 +35,9 @@ def read_window_hours(analysis: AnalysisStore, channel: int, start: int, stop: i
 
 def make_window(hours: WindowHours, gate: float) -> Window | None:
     """None if the window holds no data."""
+    # Imported late, so that the counting starts without waiting for SciPy.
+    from shm.loads.distributions import fit_ranges
+
     if not hours.joined:
         return None
     parts, last = hours.own + hours.joined, hours.joined[-1]

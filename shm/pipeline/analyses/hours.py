@@ -1,19 +1,26 @@
 """The job that reads raw samples: from a span of one channel to its hourly spectra."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shm.core.analyses import Step, register
 from shm.core.grid import HOUR_NS, MINUTE_NS, Run, runs_between, time_of
+from shm.core.kinds import Kind
+from shm.pipeline.analyses import analyses_of
+from shm.pipeline.analyses.separation import Separated, separate
 from shm.pipeline.processing import Processing
-from shm.pipeline.separation import Separated, separate
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
 from shm.signals.screening import noise_level
 from shm.signals.statistics import extremes
 from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked
+
+register("envelopes", 1, Step.COUNT)
+register("rainflow", 1, Step.COUNT)
 
 EXACT_FROM_MICROSTRAIN = 8.0
 """Ranges from here (1.7 MPa in steel) up are kept one by one, so no cut-off ever splits a bin."""
@@ -22,12 +29,22 @@ _BINS_PER_OCTAVE = 128
 _EVENTS_AN_HOUR = 5
 
 
+@dataclass(frozen=True)
+class HourSignals:
+    """What an analysis' `of_hour` is given: the same runs three times, as in `Separated`."""
+
+    number: int
+    raw: list[Run]
+    screened: list[Run]
+    traffic: list[Run]
+
+
 def analyse_hours(
-    stored: list[Run], is_strain: bool, processing: Processing, start: int, stop: int
+    stored: list[Run], kind: Kind, processing: Processing, start: int, stop: int
 ) -> list[Hour]:
     """The hours with data from `start` up to `stop`. `stored` holds them with their margins."""
     signal = separate(stored, processing, start * HOUR_NS, stop * HOUR_NS)
-    hours = (_hour(signal, number, processing.gate, is_strain) for number in range(start, stop))
+    hours = (_hour(signal, number, processing.gate, kind) for number in range(start, stop))
     return [hour for hour in hours if hour]
 
 
@@ -36,7 +53,7 @@ def to_spectrum(cycles: Cycles) -> Cycles:
     return cycles.pooled(_BINS_PER_OCTAVE, EXACT_FROM_MICROSTRAIN)
 
 
-def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour | None:
+def _hour(signal: Separated, number: int, gate: float, kind: Kind) -> Hour | None:
     span = number * HOUR_NS, (number + 1) * HOUR_NS
     raw, screened, traffic = (
         runs_between(runs, *span) for runs in (signal.raw, signal.screened, signal.traffic)
@@ -49,6 +66,7 @@ def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour 
     filled = [run for run, count in zip(raw, stored, strict=True) if count]
     edges = [span[0], *(time for time in signal.zeros_ns if span[0] <= time < span[1]), span[1]]
     eras = [runs_between(screened, *era) for era in pairwise(edges)]
+    is_counted, signals = "rainflow" in kind.analyses, HourSignals(number, raw, screened, traffic)
     return Hour(
         number,
         samples=sum(stored),
@@ -58,9 +76,10 @@ def _hour(signal: Separated, number: int, gate: float, is_strain: bool) -> Hour 
         start_ns=filled[0].trimmed().start_ns,
         end_ns=filled[-1].trimmed().end_ns,
         minutes=minutes,
-        counts=Counts(_count([traffic], gate), _count(eras, gate)) if is_strain else None,
+        counts=Counts(_count([traffic], gate), _count(eras, gate)) if is_counted else None,
         faults=list(_masked(signal, *span, gate)),
-        events=list(_events(traffic, number, minutes[3:])) if is_strain else [],
+        events=list(_events(traffic, number, minutes[3:])) if is_counted else [],
+        results={one.name: one.of_hour(signals) for one in analyses_of(kind) if one.of_hour},
     )
 
 

@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from shm.core.analyses import Step, register
 from shm.core.grid import HOUR_NS
 from shm.pipeline.processing import Processing
 from shm.signals.cycles import Cycles
 from shm.signals.rainflow import close_cycles, count_cycles
-from shm.store.analysis import FOREVER, AnalysisStore, Step
+from shm.store.analysis import FOREVER, AnalysisStore
 from shm.store.records import Count, Counts
+
+register("residues", 1, Step.JOIN)
 
 _NOTHING = Count(Cycles.join([]), np.empty(0))
 
