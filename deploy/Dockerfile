@@ -19,6 +19,6 @@ WORKDIR /sites
 VOLUME ["/sites", "/cache"]
 EXPOSE 8501 8470
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s \
-    CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8501/_stcore/health', timeout=5)"]
+    CMD ["python", "-P", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8501/_stcore/health', timeout=5)"]
 ENTRYPOINT ["shm"]
 CMD ["--help"]

@@ -1,4 +1,4 @@
-"""How `shm serve` runs its processes: `python -m shm.cli.process COMMAND ARGUMENTS`.
+"""How `shm serve` runs its processes: `python -P -m shm.cli.process COMMAND ARGUMENTS`.
 
 Any command of `shm` can be one, and so can `worker SITE` and `feeder SITE`.
 """

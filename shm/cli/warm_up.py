@@ -1,6 +1,6 @@
 """Compile the Numba kernels now, so that the first real command does not wait for them.
 
-`make setup` runs this as `python -m shm.cli.warm_up`. It analyses a small simulated site.
+`make setup` runs this as `python -P -m shm.cli.warm_up`. It analyses a small simulated site.
 """
 
 from datetime import UTC, datetime, timedelta
