@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import re
-import shutil
 import socket
 import subprocess
 import time
@@ -23,7 +22,6 @@ PROCESSES.set_forkserver_preload(
     ["ingest.live.service", "ingest.commands", "shm.cli.commands", "pandas", "pyarrow.compute",
      "httpx", __name__]
 )  # fmt: skip
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
 
 
 def wait_for(condition: Callable[[], Any], what: str, seconds: float = 90) -> Any:
@@ -78,12 +76,12 @@ class Listener:
 class Broker:
     """Mosquitto, with its sessions kept on disk."""
 
-    def __init__(self, folder: Path, settings: str = "allow_anonymous true") -> None:
-        if MOSQUITTO is None:
-            raise RuntimeError("Mosquitto is not installed")
+    def __init__(self, program: str, folder: Path, settings: str = "allow_anonymous true") -> None:
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
-        self._config = folder / "mosquitto.conf"
+        self._program, self._config = program, folder / "mosquitto.conf"
+        # Started by root, Mosquitto would become a user who cannot enter the folder. Started by
+        # anyone else, it ignores `user`.
         self._config.write_text(
             f"user root\npersistence true\npersistence_location {folder}/\nmax_queued_messages 0\n"
             f"log_dest none\nlistener {self.port} 127.0.0.1\n{settings}\n"
@@ -91,7 +89,7 @@ class Broker:
         self._clients: list[Client] = []
 
     def start(self) -> None:
-        self._process = subprocess.Popen([str(MOSQUITTO), "-c", self._config])
+        self._process = subprocess.Popen([self._program, "-c", self._config])
         wait_for(self._is_up, "the broker")
 
     def _is_up(self) -> bool:

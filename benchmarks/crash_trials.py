@@ -1,19 +1,21 @@
 """Kills, a full disk and broker restarts, while simulated loggers send and a reader watches.
 
 Each sample's value tells its channel and row, so one that is lost, doubled or moved shows.
+The kills and the full disk need no broker: given the path of Mosquitto, they include MQTT.
 """
 
 import json
 import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -87,6 +89,7 @@ JITTERY = Logger("J", 200, 100, jitter_s=0.012)
 FILES = Logger("F", 10, 1500)
 MQTT = Logger("M", 200, 100)
 LOGGERS = (SHUFFLED, JITTERY, FILES, MQTT)
+CAN_FILL_DISK = hasattr(resource, "prlimit")  # Linux only, as is the tmpfs
 
 
 def _watch(site: Path, pipe: Any) -> None:
@@ -157,12 +160,12 @@ class Sender:
         assert not lost, f"{self.logger.name}: lost {sorted(lost)}"
 
 
-def make_site(folder: Path, broker: Broker) -> Path:
+def make_site(folder: Path, broker: Broker | None) -> Path:
     folder.mkdir(exist_ok=True)
-    (folder / "site.toml").write_text(
-        'simulated = true\n[ingest]\nunit = "microstrain"\n[listen]\nflush_seconds = 0.05\n'
-        f'[listen.mqtt]\nport = {broker.port}\ntopics = "loggers/#"\n'
-    )
+    text = 'simulated = true\n[ingest]\nunit = "microstrain"\n[listen]\nflush_seconds = 0.05\n'
+    if broker:
+        text += f'[listen.mqtt]\nport = {broker.port}\ntopics = "loggers/#"\n'
+    (folder / "site.toml").write_text(text)
     return folder
 
 
@@ -170,6 +173,18 @@ def publish(client: Any, numbers: range) -> None:
     """Returns once the broker has acknowledged them."""
     for sent in [client.publish("loggers/m", MQTT.batch(number), qos=1) for number in numbers]:
         wait_for(sent.is_published, "the broker's acknowledgement")
+
+
+class Publisher:
+    """The logger that sends by MQTT. Without a broker it sends nothing."""
+
+    def __init__(self, broker: Broker | None) -> None:
+        self._client, self.published = broker.publisher() if broker else None, 0
+
+    def send(self, count: int) -> None:
+        if self._client:
+            publish(self._client, range(self.published, self.published + count))
+            self.published += count
 
 
 def finish(listener: Listener, store: Store, senders: list[Sender], published: int) -> int:
@@ -185,12 +200,12 @@ def finish(listener: Listener, store: Store, senders: list[Sender], published: i
     return published + sum(len(sender.acknowledged) for sender in senders)
 
 
-def kill_trial(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
+def kill_trial(folder: Path, kills: int, mosquitto: str | None, seed: int = 0) -> Counter[str]:
     chance, tally, log = random.Random(seed), Counter[str](), folder / "log"
     senders = [Sender(logger, seed) for logger in (SHUFFLED, JITTERY, FILES)]
-    with Broker(folder) as broker:
+    with Broker(mosquitto, folder) if mosquitto else nullcontext() as broker:
         site = make_site(folder / "site", broker)
-        store, client = open_site(site).store, broker.publisher()
+        store, publisher = open_site(site).store, Publisher(broker)
         with Listener(site, log) as listener:
             listener.wait_until_healthy()  # from here on the broker keeps a session
         with watched(site, tally):
@@ -207,7 +222,7 @@ def kill_trial(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
                     for thread in threads:
                         thread.start()
                     time.sleep(chance.uniform(0, 0.3))
-                    publish(client, range(8 * kill, 8 * kill + 8))
+                    publisher.send(8)
                     time.sleep(chance.uniform(0, 0.1))
                     tally.update(_kill(listener, store, senders))
                     for thread in threads:
@@ -216,7 +231,7 @@ def kill_trial(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
                     sender.check(store)
                     assert set(sender.statuses) <= {200}, log.read_text()
             with Listener(site, log) as listener:
-                tally["acknowledged"] = finish(listener, store, senders, 8 * kills)
+                tally["acknowledged"] = finish(listener, store, senders, publisher.published)
     return tally
 
 
@@ -240,10 +255,12 @@ def _kill(listener: Listener, store: Store, senders: list[Sender]) -> list[str]:
 
 @contextmanager
 def small_disk(folder: Path) -> Iterator[bool]:
-    """A tmpfs of 24 MiB on the folder, and whether mounting it was permitted."""
+    """A tmpfs of 24 MiB on the folder, and whether it could be mounted, which takes root."""
     folder.mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=24m", "tmpfs", folder]
-    mounted = subprocess.run(mount, capture_output=True).returncode == 0
+    mounted = (
+        bool(shutil.which("mount")) and subprocess.run(mount, capture_output=True).returncode == 0
+    )
     try:
         yield mounted
     finally:
@@ -264,19 +281,25 @@ def filled(site: Path, listener: Listener, mounted: bool, room: int) -> Iterator
         (site / "filler").unlink()
     else:
         pid, limit = listener.process.pid, resource.RLIMIT_FSIZE
-        before = resource.prlimit(pid, limit, (room + 65_536, resource.RLIM_INFINITY))
+        before = resource.prlimit(pid, limit)
+        resource.prlimit(pid, limit, (room + 65_536, before[1]))
         yield
         resource.prlimit(pid, limit, before)
 
 
-def full_disk_trial(folder: Path, rounds: int, seed: int = 0) -> Counter[str]:
+def full_disk_trial(
+    folder: Path, rounds: int, mosquitto: str | None, seed: int = 0
+) -> Counter[str]:
     chance, tally = random.Random(seed), Counter[str]()
     senders = [Sender(logger, seed) for logger in (SHUFFLED, JITTERY, FILES)]
-    with Broker(folder) as broker, small_disk(folder / "site") as mounted:
+    with (
+        Broker(mosquitto, folder) if mosquitto else nullcontext() as broker,
+        small_disk(folder / "site") as mounted,
+    ):
         site = make_site(folder / "site", broker)
-        store, client = open_site(site).store, broker.publisher()
+        store, publisher = open_site(site).store, Publisher(broker)
         with Listener(site, folder / "log") as listener, watched(site, tally):
-            for at in range(rounds):
+            for _ in range(rounds):
                 listener.wait_until_healthy()
                 with filled(site, listener, mounted, chance.randrange(200_000)):
                     for sender in senders[::-1]:
@@ -286,20 +309,20 @@ def full_disk_trial(folder: Path, rounds: int, seed: int = 0) -> Counter[str]:
                         assert answer.status_code == 503, answer.text
                         assert answer.headers["retry-after"]
                     assert listener.http.get("/healthz").status_code == 503
-                    publish(client, range(8 * at, 8 * at + 8))
+                    publisher.send(8)
                     time.sleep(0.2)
                     for sender in senders:
                         sender.check(store)
                 tally["times full (tmpfs)" if mounted else "times full (file-size limit)"] += 1
                 for sender in senders:
                     assert sender.send(listener).is_success
-            tally["acknowledged"] = finish(listener, store, senders, 8 * rounds)
+            tally["acknowledged"] = finish(listener, store, senders, publisher.published)
     return tally
 
 
-def broker_trial(folder: Path, restarts: int) -> Counter[str]:
+def broker_trial(folder: Path, restarts: int, mosquitto: str) -> Counter[str]:
     tally = Counter[str]()
-    with Broker(folder) as broker:
+    with Broker(mosquitto, folder) as broker:
         site = make_site(folder / "site", broker)
         store = open_site(site).store
         with Listener(site, folder / "log") as listener, watched(site, tally):
@@ -319,9 +342,18 @@ def broker_trial(folder: Path, restarts: int) -> Counter[str]:
 
 
 def main() -> None:
-    for trial, count in ((kill_trial, 100), (full_disk_trial, 10), (broker_trial, 5)):
+    trials: list[tuple[Any, int]] = [(kill_trial, 100)]
+    if CAN_FILL_DISK:
+        trials.append((full_disk_trial, 10))
+    else:
+        print("The full disk is left out, because it needs Linux.")
+    if mosquitto := shutil.which("mosquitto"):
+        trials.append((broker_trial, 5))
+    else:
+        print("MQTT is left out, because mosquitto is not on PATH. Debian has it in /usr/sbin.")
+    for trial, count in trials:
         with TemporaryDirectory() as folder:
-            tally = trial(Path(folder), count)
+            tally = trial(Path(folder), count, mosquitto)
         print(f"{trial.__name__}: none lost or doubled;", dict(tally), flush=True)
 
 

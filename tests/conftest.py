@@ -1,6 +1,9 @@
 import json
 import os
+import shutil
+import socket
 import sys
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +19,26 @@ pytest_plugins = ["tests.receivers"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# The programs that tests run, and the Debian package of each. `.ci/run` installs them.
+PACKAGES = {
+    "caddy": "caddy",
+    "chromium": "chromium",
+    "docker-compose": "docker-compose",
+    "mosquitto": "mosquitto",
+    "mosquitto_passwd": "mosquitto",
+    "openssl": "openssl",
+    "pdftotext": "poppler-utils",
+    "systemd-analyze": "systemd",
+}
+OTHER_NAMES = {"chromium": "chromium-browser"}
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Gives each reason for skipping once, so that a run says what to install."""
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+    for reason, count in sorted(reasons.items()):
+        terminalreporter.line(f"{count} skipped: {reason.removeprefix('Skipped: ')}")
+
 
 @pytest.fixture(autouse=True)
 def _no_absolute_tolerance(monkeypatch):
@@ -29,14 +52,48 @@ def _keep_main(monkeypatch):
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
 
 
+def _absent(reason):
+    """A test skips without its real part. CI has them all, so there the test fails."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """Gives the path of a program on PATH. Without the program, the test ends there."""
+
+    def find(name):
+        remedy = f"Install the Debian package {PACKAGES[name]}"
+        if name == "mosquitto":
+            remedy += ", and add /usr/sbin to PATH"
+        path = shutil.which(name) or shutil.which(OTHER_NAMES.get(name, name))
+        return path or _absent(f"{name} is not on PATH. {remedy}.")
+
+    return find
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The measured files, which are other people's and live outside the repository."""
     folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("the measured files are not in ../shared/data")
+        _absent("The measured files are not in ../shared/data.")
     return folder
+
+
+@pytest.fixture
+def free_port():
+    """Gives a free port on loopback, and a different one at each call."""
+    given = set()
+
+    def find():
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+        if port in given:
+            return find()
+        given.add(port)
+        return port
+
+    return find
 
 
 @dataclass

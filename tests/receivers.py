@@ -1,7 +1,6 @@
 """Fixtures for a mail server and a webhook on loopback."""
 
 import json
-import socket
 import ssl
 import subprocess
 import threading
@@ -13,24 +12,15 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 
-@pytest.fixture
-def free_port():
-    def find():
-        with socket.create_server(("127.0.0.1", 0)) as server:
-            return server.getsockname()[1]
-
-    return find
-
-
 @pytest.fixture(scope="session")
-def certificate(tmp_path_factory):
+def certificate(tmp_path_factory, tool):
     """The path of a certificate for 127.0.0.1, and a server's context that presents it."""
     folder = tmp_path_factory.mktemp("tls")
-    command = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
         "-keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     )
-    subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    subprocess.run([tool("openssl"), *request.split()], cwd=folder, check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(folder / "cert.pem", folder / "key.pem")
     return folder / "cert.pem", context

@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import socket
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -27,10 +24,8 @@ PATIENCE_MS = 60_000
 
 
 @pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not on PATH")
+def page(tool):
+    chromium = tool("chromium")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
@@ -41,10 +36,9 @@ def page():
 
 
 @pytest.fixture
-def served(tmp_path, feed):
+def served(tmp_path, feed, free_port):
     feed(tmp_path / "bridge", 0, 40)
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     command = [sys.executable, "-m", "shm", "dashboard", "bridge", "--port", str(port)]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
         try:

@@ -3,7 +3,6 @@ import hashlib
 import json
 import os
 import secrets
-import shutil
 import socket
 import subprocess
 import threading
@@ -14,32 +13,6 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 import pytest
 from joserfc import jwt
 from joserfc.jwk import RSAKey
-
-
-@pytest.fixture(scope="session")
-def tool():
-    def find(name):
-        path = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-        if not path:
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"no {name} on PATH")
-        return path
-
-    return find
-
-
-@pytest.fixture
-def free_port():
-    given = set()
-
-    def find():
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
-        if port in given:
-            return find()
-        given.add(port)
-        return port
-
-    return find
 
 
 @pytest.fixture

@@ -95,10 +95,10 @@ def test_html_stands_alone_and_names_stay_text(site, tmp_path):
         assert text in html.unescape(page)
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs Poppler")
-def test_every_pdf_page_says_simulated_and_names_stay_text(site, tmp_path):
+def test_every_pdf_page_says_simulated_and_names_stay_text(site, tmp_path, tool):
     path = write_report(site, tmp_path / "r.PDF")
-    text = subprocess.run(["pdftotext", path, "-"], capture_output=True, text=True, check=True)
+    command = [tool("pdftotext"), path, "-"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True)
     pages = text.stdout.split("\f")[:-1]
     assert len(pages) > 2
     assert all("Simulated data" in page for page in pages)

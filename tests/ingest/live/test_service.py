@@ -125,8 +125,8 @@ def test_long_bodies_are_refused_early_and_sigterm_flushes(site, tmp_path, cli):
     assert SHUFFLED.stored(site.store) == {0}
 
 
-def test_a_poison_message_is_set_aside_and_not_sent_again(new_site, tmp_path):
-    with Broker(tmp_path) as broker:
+def test_a_poison_message_is_set_aside_and_not_sent_again(new_site, tmp_path, tool):
+    with Broker(tool("mosquitto"), tmp_path) as broker:
         site = new_site(f'{UNITS}[listen.mqtt]\nport = {broker.port}\ntopics = "loggers/#"')
         client = broker.publisher()
         with Listener(site.path, tmp_path / "log") as listener:
@@ -144,13 +144,14 @@ def test_a_poison_message_is_set_aside_and_not_sent_again(new_site, tmp_path):
             assert "set aside" not in listener.log.read_text()
 
 
-def test_tls_and_passwords(new_site, tmp_path):
+def test_tls_and_passwords(new_site, tmp_path, tool):
     cert, key, users, log = (tmp_path / name for name in ("cert.pem", "key.pem", "users", "log"))
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
     names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
-    subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)
-    subprocess.run(["mosquitto_passwd", "-b", "-c", users, "shm", "right"], check=True)
-    with Broker(tmp_path, f"certfile {cert}\nkeyfile {key}\npassword_file {users}") as broker:
+    subprocess.run([tool("openssl"), *request.split(), *names], check=True, capture_output=True)
+    subprocess.run([tool("mosquitto_passwd"), "-b", "-c", users, "shm", "right"], check=True)
+    settings = f"certfile {cert}\nkeyfile {key}\npassword_file {users}"
+    with Broker(tool("mosquitto"), tmp_path, settings) as broker:
         toml = (
             f'{UNITS}[listen]\ncert_file = "../cert.pem"\nkey_file = "../key.pem"\n[listen.mqtt]\n'
             f'port = {broker.port}\ntopics = "loggers/+"\nusername = "shm"\ntls = true\n'
