@@ -245,8 +245,8 @@ def test_uneven_exposure_and_a_closed_year():
 
 
 def test_annual_index_is_conditional_on_survival():
-    assert annual_beta(-ndtri(np.array([0, 0.2, 0.6, 0.9]))) == pytest.approx(
-        -ndtri([0.2, 0.5, 0.75])
+    assert annual_beta(-ndtri(np.array([0, 0.2, 0.68, 0.92]))) == pytest.approx(
+        -ndtri([0.2, 0.6, 0.75])
     )
     # Far out, Φ(−x) is φ(x)/x.
     survival = 50 / 50.01 * np.exp((50**2 - 50.01**2) / 2)
