@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ingest.options import IngestOptions
+from ingest.readers.registry import OnlyWordsError
 from ingest.sources import Refusal, Unpacker, find_files
 from ingest.storing import Stored, store_source
 from ingest.tables import NoStartError, no_such_channel
@@ -42,6 +43,7 @@ def ingest_files(
     files = [path for path in found if isinstance(path, Path)]
     batch = Batch(refused=[item for item in found if isinstance(item, Refusal)])
     undated: dict[Path, set[str]] = {}
+    descriptions: list[Refusal] = []
 
     def store_file(at: int, path: Path, only: set[str] | None = None) -> Iterator[Stored | Refusal]:
         def report(share: float) -> None:
@@ -66,6 +68,8 @@ def ingest_files(
             except (ShmError, OSError) as error:
                 if nominal_starts and isinstance(error, NoStartError):
                     undated.setdefault(path, set()).add(source.name)
+                elif isinstance(error, OnlyWordsError) and source.name not in map(str, paths):
+                    descriptions.append(Refusal.of(source.name, error))
                 else:
                     yield Refusal.of(source.name, error)
             else:
@@ -77,6 +81,11 @@ def ingest_files(
     batch.stored.extend(result for result in results if isinstance(result, Stored))
     batch.refused.extend(result for result in results if isinstance(result, Refusal))
     batch.warnings.extend(_gather_notes(batch.stored))
+    if not batch.stored:
+        batch.refused.extend(descriptions)
+    elif descriptions:
+        skipped = name_some([description.name for description in descriptions])
+        batch.warnings.append(f"Left out as text without rows of numbers: {skipped}.")
     if any(stored.zone_assumed for stored in batch.stored):
         batch.warnings.append(options.zone_note())
     if batch.stored and not batch.refused:

@@ -7,6 +7,7 @@ from ingest.readers import catman, dewesoft, matlab, parquet, tdms, tob, udbf, x
 from ingest.readers.text import delimited, fbgs, lvm, toa5
 from shm.core.errors import ShmError
 from shm.readers import HEAD_BYTES, Reader, Source
+from shm.tables.text import head_lines
 
 _BINARY = (
     tdms.READER,
@@ -20,6 +21,10 @@ _BINARY = (
     xlsx.READER,
 )
 _TEXT = (toa5.READER, lvm.READER, catman.ASCII, fbgs.READER)
+
+
+class OnlyWordsError(ShmError):
+    """The file is a short text without rows of numbers, such as a list of the gauges."""
 
 
 @cache
@@ -50,5 +55,18 @@ def find_reader(source: Source) -> Reader:
     for reader in readers():
         if reader.recognise(head):
             return reader
+    if _is_only_words(head):
+        raise OnlyWordsError("it holds words, and no rows of numbers. Give the logger's files.")
     names = ", ".join(reader.name for reader in readers())
     raise ShmError(f"unknown format (known: {names}; also in gzip or zip). Export it as CSV.")
+
+
+def _is_only_words(head: bytes) -> bool:
+    """Whether this is a whole text file, and letters outweigh digits on each of its lines."""
+    lines = head_lines(head)
+    if len(head) >= HEAD_BYTES or "".join(lines).lstrip().startswith(("{", "[", "<")):
+        return False
+    return any(map(str.isalpha, "".join(lines))) and not any(
+        delimited.CONTROL.search(line) or sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
+        for line in lines
+    )

@@ -204,3 +204,25 @@ def test_assess_keeps_undated_files_apart(cli, save, tmp_path):
 def test_assess_needs_strain(cli, save):
     path = save("a.csv", csv(header="T1 [degC]"))
     assert "no strain channel" in cli("assess", path, "--curve", "ec3:71", code=1).err
+
+
+def test_a_list_of_gauges_beside_the_data_is_left_out_with_a_note(cli, site, save):
+    listing = save("gauges.csv", b"name,member\nSG1,Hanger\nSG2,Girder\nSG3,Girder\n")
+    assert "no rows of numbers" in cli("ingest", site.path, listing.parent, code=1).err
+    data = save("a.csv", csv())
+    found = cli("ingest", site.path, data.parent, "--json").json
+    assert [file["added"] for file in found["files"]] == [500]
+    assert f"Left out as text without rows of numbers: {listing}." in found["warnings"]
+    assert "no rows of numbers" in cli("ingest", site.path, data, listing, code=1).err
+
+
+@pytest.mark.parametrize(
+    ("comment", "rows", "channels"),
+    [("# t | bridge |", 1, 2), ("# t | bridge |", 2, 2), ("# time of the test", 2, 3)],
+)
+def test_a_comment_names_the_time_column_of_a_very_short_file(cli, save, comment, rows, channels):
+    lines = [comment, "0.0 -1.5 -1.8", "0.5 -1.6 -1.9"][: 1 + rows]
+    path = save("short.txt", "\n".join([*lines, ""]).encode())
+    found = cli("inspect", path, "--rate", 2, "--json").json["channels"]
+    assert [channel["samples"] for channel in found] == [rows] * channels
+    assert found[-2]["max"] == -1.5

@@ -32,6 +32,7 @@ _TIME_NAME = re.compile(
     r"|tempo|tijd|tid)(utc|gmt|local|rel|relative|elapsed|unix|epoch|offset)?\d*"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(?P<zone>Z|[-+]\d\d:?\d\d)?")
+_TIME_COMMENT = re.compile(r"\s*[#%!/]+\s*(t|time) *[|,;\t]", re.I)
 _TIME_OF_DAY = re.compile(r"\d+:\d\d")
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _SPREADSHEET_DAY_OF_1970 = 25_569
@@ -137,8 +138,10 @@ def _rises(layout: Layout, index: int) -> bool:
 
 def _is_time_axis(layout: Layout) -> bool:
     steps = np.diff(sample_numbers(layout, 0))
-    if layout.kinds[0] != "number" or len(steps) < 2 or counts_rows(layout, 0):
+    if layout.kinds[0] != "number" or counts_rows(layout, 0):
         return False
+    if len(steps) < 2:  # Too few rows show no steady step, but a comment may name the column.
+        return bool((steps > 0).all()) and any(map(_TIME_COMMENT.match, layout.above))
     usual = np.median(steps)
     return bool(usual > 0 and (steps >= 0).all() and np.mean(abs(steps - usual) < usual / 4) > 0.9)
 
