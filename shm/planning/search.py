@@ -134,9 +134,9 @@ class Search:
 
 def pareto_front(plans: Mapping[Plan, tuple[float, float]]) -> list[Plan]:
     """Of plans with their cost and β, those that none beats in both; the cheapest first."""
-    front, highest = [], -np.inf
+    front: list[Plan] = []
     for plan in sorted(plans, key=lambda plan: (plans[plan][0], -plans[plan][1])):
-        if plans[plan][1] > highest:
+        # The cheapest always belongs, even if failure is sure and its β is minus infinity.
+        if not front or plans[plan][1] > plans[front[-1]][1]:
             front.append(plan)
-            highest = plans[plan][1]
     return front

@@ -120,6 +120,10 @@ def test_the_front_drops_what_is_dearer_and_no_safer():
     assert pareto_front(plans) == ["a", "c"]
 
 
+def test_the_front_keeps_the_cheapest_plan_when_failure_is_sure():
+    assert pareto_front({"dear": (2, -np.inf), "cheap": (1, -np.inf)}) == ["cheap"]
+
+
 def test_a_search_on_a_noisy_sample_still_gives_a_plan_that_keeps_the_target(monkeypatch):
     for name, value in {"_SEARCH_STRATA": 120, "_STRATA": 600, "_EFFORT": 600}.items():
         monkeypatch.setattr(decision, name, value)
