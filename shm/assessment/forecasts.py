@@ -106,7 +106,11 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
     def compute() -> dict[str, Any]:
         model = load_model(site, name, series)
         future = model.forecast(FORECAST_WEEKS * model.grid.season, LEVEL)
-        tables = {"future": future, "gaps": model.fill(LEVEL)}
+        gaps = model.fill(LEVEL)
+        tables = {
+            "future": future[~future.index.duplicated(keep="last")].sort_index(),
+            "gaps": gaps[_are_gaps(gaps.index, series)],
+        }
         saved = {key: [t.index.as_unit("ns").asi8, t.to_numpy()] for key, t in tables.items()}
         return saved | {"model": model.describe(), "provisional": model.provisional}
 
@@ -124,12 +128,22 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
 
 def gap_sums(site: Site, name: str, series: pd.Series, hours: np.ndarray) -> np.ndarray:
     """Draws of Σ hours · value over the series' gaps, for which `hours` has an entry each."""
-    return site.analysis.remember(
-        LOAD_MODEL,
-        f"gaps {name}",
-        [*_inputs(site, series), hours],
-        lambda: load_model(site, name, series).simulate_gaps(_PATHS) @ hours,
-    )
+
+    def compute() -> np.ndarray:
+        model = load_model(site, name, series)
+        return model.simulate_gaps(_PATHS)[:, _are_gaps(model.fill().index, series)] @ hours
+
+    inputs = [*_inputs(site, series), hours]
+    return site.analysis.remember(LOAD_MODEL, f"gaps {name}", inputs, compute)
+
+
+def _are_gaps(starts: pd.Index, series: pd.Series) -> np.ndarray:
+    """Which of the model's gaps are windows of the series.
+
+    The model's grid also holds the windows that a clock change skips. Each of those has the start
+    of a later window.
+    """
+    return ~starts.duplicated(keep="last") & starts.isin(series.index[series.isna()])
 
 
 def channel_forecasts(site: Site, channel: str, windows: pd.DataFrame) -> dict[str, Forecast]:

@@ -38,7 +38,7 @@ def window_edges(
         freq=f"{hours}h",
     )
     try:
-        edges = localise(wall, timezone).unique()
+        edges = localise(wall, timezone).unique().sort_values()
     except (KeyError, ValueError) as error:
         raise ShmError(
             f"Unknown time zone '{timezone}'. Give a name such as 'Europe/Zurich'."
@@ -49,9 +49,18 @@ def window_edges(
 
 
 def localise(wall: pd.DatetimeIndex, timezone: object) -> pd.DatetimeIndex:
-    """Wall times in a zone: a repeated time is taken first, a skipped one moves forward."""
-    first = np.ones(len(wall), dtype=bool)
-    return wall.tz_localize(timezone, ambiguous=first, nonexistent="shift_forward")
+    """Wall times in a zone: a repeated time is taken first, a skipped one moves forward.
+
+    It moves as far as the clocks did, be that half an hour or a whole day.
+    """
+    local = wall.tz_localize(timezone, ambiguous=np.ones(len(wall), bool), nonexistent="NaT")
+    if not local.hasnans:
+        return local
+    utc = local.tz_convert(None).to_numpy(copy=True)
+    for at in np.flatnonzero(local.isna()):
+        offset_before = local.tz.utcoffset(wall[at].to_pydatetime(warn=False))
+        utc[at] = (wall[at] - offset_before).to_datetime64()
+    return pd.DatetimeIndex(utc, tz="UTC", name=wall.name).tz_convert(local.tz)
 
 
 @dataclass(frozen=True)

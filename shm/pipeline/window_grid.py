@@ -23,7 +23,8 @@ def window_starts(config: SiteConfig, first: int, last: int) -> pd.Series:
         config.analysis.window_hours,
         config.analysis.day_start_hour,
     )
-    return pd.Series(start_hours(edges), edges.rename("start"))
+    # Where the clocks change by half an hour, a window of one hour may hold no whole UTC hour.
+    return pd.Series(start_hours(edges), edges.rename("start")).drop_duplicates(keep="last")
 
 
 def start_hours(starts: pd.Index) -> np.ndarray:

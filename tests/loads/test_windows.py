@@ -43,3 +43,13 @@ def test_bad_lengths_and_zones_are_refused():
         window_edges(now, now, "UTC", hours=5)
     with pytest.raises(ShmError, match="time zone"):
         window_edges(now, now, "Europe/Nowhere")
+
+
+def test_a_day_that_the_clocks_skip_has_no_windows():
+    # Samoa went from the end of 29 December 2011 straight to 31 December, at 10:00 UTC.
+    start, end = pd.Timestamp("2011-12-30 09:00Z"), pd.Timestamp("2011-12-30 17:00Z")
+    assert [edge.isoformat() for edge in window_edges(start, end, "Pacific/Apia")] == [
+        "2011-12-29T18:00:00-10:00",
+        "2011-12-31T06:00:00+14:00",
+        "2011-12-31T18:00:00+14:00",
+    ]
