@@ -70,6 +70,8 @@ def duration(hours: float) -> str:
     for least, size, unit in ((17_532, 8766, "years"), (48, 24, "days"), (2, 1, "h")):
         if hours >= least:
             return f"{hours / size:.1f} {unit}"
+    if 0.5 < (milliseconds := hours * 3_600_000) < 999.5:
+        return f"{milliseconds:.0f} ms"
     return f"{hours * 60:.0f} min" if hours >= 1 / 30 else f"{hours * 3600:.0f} s"
 
 

@@ -1,3 +1,4 @@
+import base64
 import html
 import re
 import shutil
@@ -155,3 +156,14 @@ def test_a_refused_report_leaves_the_old_one(site, no_charts, tmp_path, name, pe
     with pytest.raises(ShmError, match=message):
         write_report(site, tmp_path / name, period)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_record_of_under_a_second_is_plotted_in_seconds(cli, tmp_path):
+    data, out = tmp_path / "strain.csv", tmp_path / "report.html"
+    data.write_text("SG [microstrain]\n" + "0\n50\n" * 50)
+    flags = "--rate", 1024, "--start", "2024-05-01T10:00:07.25Z", "--no-screening"
+    run = cli("assess", data, "--curve", "ec3:71", "--report", out, *flags)
+    assert "98 ms" in run.out
+    figures = re.findall(r"svg\+xml;base64,([^\"]+)", out.read_text(encoding="utf-8"))
+    # Matplotlib writes each label as a comment beside its outlines.
+    assert b"Seconds after 10:00:07 (UTC)" in b"".join(map(base64.b64decode, figures))

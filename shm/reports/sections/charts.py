@@ -1,7 +1,7 @@
 """The report's charts. Colours are Okabe and Ito's, and lines differ in style too."""
 
 from collections.abc import Mapping
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ PART_NAMES = {
 _GREY = "#b5b5b5"
 _MOST_POINTS = 400
 _MOST_LETTERS = 28
+_DAY_S = 86_400
+_LEAST_CLOCK_AXIS_S = 5
 _BETA_LIMIT = 8
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -32,7 +34,20 @@ def _days(times: pd.Index) -> np.ndarray:
     return np.asarray(dates.date2num(times.tz_convert(None).to_numpy()))
 
 
+def _seconds_axis(axes: Axes, zone: tzinfo) -> None:
+    """For a span so short that several ticks would show the same second of the clock."""
+    low_s, high_s = np.array(axes.get_xlim()) * _DAY_S
+    origin_s = int(round(axes.dataLim.x0 * _DAY_S, 4))
+    ticks = ticker.MaxNLocator(4).tick_values(low_s - origin_s, high_s - origin_s)
+    ticks = [tick for tick in ticks if low_s <= origin_s + tick <= high_s]
+    axes.set_xticks([(origin_s + tick) / _DAY_S for tick in ticks], [f"{t:g}" for t in ticks])
+    axes.set_xlabel(f"Seconds after {datetime.fromtimestamp(origin_s, zone):%H:%M:%S} ({zone})")
+
+
 def _time_axis(axes: Axes, zone: tzinfo) -> None:
+    if np.ptp(axes.get_xlim()) * _DAY_S < _LEAST_CLOCK_AXIS_S:
+        _seconds_axis(axes, zone)
+        return
     locator = dates.AutoDateLocator(zone, minticks=3, maxticks=7)
     if axes.get_position().width < 0.5:
         # The 1st and the 15th of three months would touch in a narrow panel.

@@ -58,9 +58,11 @@ def gather(
     result = site_result(site, period.end.value // HOUR_NS if period else FOREVER, at=at)
     scope = ReportScope(replace(result, warnings=[*notes, *result.warnings]), period, before)
     if period and not any(scope.hours_in_period(channel) for channel in result.channels):
+        cut = " The part of an hour before midnight goes to the next period in this time zone."
         raise ShmError(
             f"{site.name} has no analysed strain in {period.title}. `shm status` shows what the "
             "record spans, and `shm update` analyses new data."
+            + (cut if period.end.value % HOUR_NS else "")
         )
     return scope
 
