@@ -30,7 +30,9 @@ ARCHIVES = sorted(HERE.glob("format-?.tar.gz"))
 
 def unpack(archive, folder):
     with tarfile.open(archive) as opened:
-        opened.extractall(folder, filter="data")
+        # Python before 3.11.4 has no filters.
+        opened.extraction_filter = getattr(tarfile, "data_filter", None)
+        opened.extractall(folder)
     return folder / "site"
 
 
