@@ -7,6 +7,10 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
+from dashboards import widgets
+from dashboards.figures.render import plotly_figure
+from shm.presentation.chart import Chart
+
 _CONFIG = {"displaylogo": False, "modeBarButtons": [["toImage"]]}
 Box = dict[str, list[Any]]
 
@@ -15,6 +19,12 @@ def preload() -> None:
     """Have the browser load Plotly, which takes it a second, while a page without plots is read."""
     with st.container(key="unseen-plot"):
         st.plotly_chart(go.Figure(layout={"template": "none"}), key="preload", theme=None)
+
+
+def show(chart: Chart, name: str, *, zoom: bool = True, advice: str = "") -> None:
+    """Under its title and caption. `name` is as for `zoomable`."""
+    widgets.section(chart.title, f"{advice} {chart.caption}".strip())
+    (zoomable if zoom else plain)(plotly_figure(chart), name)
 
 
 def plain(figure: go.Figure, name: str) -> None:

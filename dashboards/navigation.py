@@ -45,7 +45,7 @@ def show_page(path: str, folders: Folders) -> None:
         try:
             view(folders)
         except (ShmError, OSError) as error:
-            widgets.banner("act_now", "This site cannot be read", str(error))
+            widgets.banner("danger", "This site cannot be read", str(error))
 
     st.session_state[OPENING] = True
     refreshed()

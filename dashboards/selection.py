@@ -40,7 +40,7 @@ class Selection:
     def explain_absence(self, what: str) -> None:
         """Say why there is nothing to show, and what to do."""
         reasons = self.result.warnings + (self.detail.warnings if self.detail else [])
-        widgets.banner("inconclusive", f"No {what} yet", " ".join(reasons))
+        widgets.banner("neutral", f"No {what} yet", " ".join(reasons))
 
 
 def awaited(folder: Path) -> SiteResult:

@@ -3,9 +3,9 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import datetime
 from html import escape
 from pathlib import Path
+from typing import cast
 from urllib.parse import urlencode
 
 import pandas as pd
@@ -13,17 +13,12 @@ import streamlit as st
 
 from shm.assessment.doubts import State
 from shm.assessment.verdict import Finding
+from shm.presentation import palette
 from shm.presentation.attention import Reason
-from shm.presentation.formats import STATE_LABELS
+from shm.presentation.names import STATE_LABELS
+from shm.presentation.palette import LOOKS, STATE_TONES, Tone
+from shm.presentation.table import Table, Toned
 from shm.presentation.table_files import write_csv
-
-_SIGNS: dict[State, str] = {
-    "act_now": "■",
-    "plan_ahead": "▲",
-    "inconclusive": "?",
-    "on_target": "●",
-}
-"""Each state has a shape and words besides its colour."""
 
 
 class Html(str):
@@ -31,13 +26,13 @@ class Html(str):
 
 
 def style() -> None:
-    st.html(Path(__file__).with_name("style.css"))
+    st.html(f"<style>{palette.css()}{Path(__file__).with_name('style.css').read_text()}</style>")
     with st.container(key="unseen-script"):
         script = Path(__file__).with_name("links.js").read_text()
         st.html(f"<script>{script}</script>", unsafe_allow_javascript=True)
 
 
-def tag(kind: str, text: str) -> Html:
+def _tag(kind: str, text: str) -> Html:
     return Html(f'<span class="shm-tag shm-{kind}">{escape(text)}</span>')
 
 
@@ -47,7 +42,7 @@ def link(text: str, page: str, **parameters: str) -> Html:
 
 
 def marked(text: str, marks: Iterable[str]) -> Html:
-    return Html(" ".join([_markup(text), *(tag("mark", mark) for mark in marks)]))
+    return Html(" ".join([_markup(text), *(_tag("mark", mark) for mark in marks)]))
 
 
 def title(text: str, marks: Iterable[str] = ()) -> None:
@@ -62,18 +57,19 @@ def hint(text: str) -> None:
     st.html(_hint(text))
 
 
-def banner(level: State, head: str, text: str, more: str = "") -> None:
-    """`more` may be a link."""
+def banner(tone: Tone | State, head: str, text: str, more: str = "") -> None:
+    """A detail's state stands for its tone. `more` may be a link."""
+    look = STATE_TONES.get(cast(State, tone), tone)
     body = f"<b>{escape(head)}</b> {_code(text)} {_markup(more)}"
-    st.html(f'<div class="shm-banner shm-{level}">{body}</div>')
+    st.html(f'<div class="shm-banner shm-{look}">{body}</div>')
 
 
-def signed(state: State, label: str = "") -> str:
-    return f"{_SIGNS[state]} {label or STATE_LABELS[state]}"
+def signed(tone: Tone, label: str) -> str:
+    return f"{LOOKS[tone].sign} {label}"
 
 
 def finding(found: Finding) -> None:
-    banner(found.state, signed(found.state), found.text)
+    banner(found.state, signed(STATE_TONES[found.state], STATE_LABELS[found.state]), found.text)
 
 
 def reason(found: Reason, site_key: str, lead: str = "") -> None:
@@ -108,13 +104,16 @@ def metrics(values: Mapping[str, str]) -> None:
         column.metric(label, value, border=True)
 
 
-def count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
-
-
-def table(rows: Sequence[Mapping[str, str]]) -> None:
-    head = "".join(f"<th>{escape(key)}</th>" for key in rows[0])
-    cells = ("".join(f"<td>{_markup(cell)}</td>" for cell in row.values()) for row in rows)
+def table(found: Table, *, titled: bool = True) -> None:
+    """Under its title and caption, unless the panel has shown a title. Nothing if it is empty."""
+    if not found:
+        return
+    if titled and found.title:
+        section(found.title, found.caption)
+    elif found.caption:
+        hint(found.caption)
+    head = "".join(f"<th>{escape(heading)}</th>" for heading in found.header)
+    cells = ("".join(f"<td>{_markup(cell)}</td>" for cell in row) for row in found.rows)
     body = "".join(f"<tr>{row}</tr>" for row in cells)
     st.html(f'<div class="shm-scroll"><table class="shm-table"><tr>{head}</tr>{body}</table></div>')
 
@@ -134,10 +133,6 @@ def download(what: str, owner: str, simulated: bool, make: Callable[[], pd.DataF
     )
 
 
-def clock(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M:%S}"
-
-
 def _csv(rows: pd.DataFrame) -> bytes:
     stream = io.BytesIO()
     write_csv([rows], stream)
@@ -145,6 +140,8 @@ def _csv(rows: pd.DataFrame) -> bytes:
 
 
 def _markup(text: str) -> str:
+    if isinstance(text, Toned):
+        return _tag(text.tone, signed(text.tone, text))
     return text if isinstance(text, Html) else escape(text)
 
 

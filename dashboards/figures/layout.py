@@ -8,18 +8,23 @@ from itertools import cycle
 import plotly.graph_objects as go
 
 from dashboards.figures import style
-from shm.assessment.doubts import STATES, State
+from shm.assessment.doubts import STATES
 from shm.core.kinds import KINDS
+from shm.presentation import palette
+from shm.presentation.names import STATE_LABELS
 
 Position = tuple[float, float]
 _MOST_LABELS = 40
-_DETAILS: dict[State, tuple[str, str, str]] = {
-    "act_now": ("Detail: act now", "square", style.RED),
-    "plan_ahead": ("Detail: plan ahead", "triangle-up", style.ORANGE),
-    "inconclusive": ("Detail: inconclusive", "x", style.GREY),
-    "on_target": ("Detail: on target", "circle", style.BLUE),
+_SYMBOLS = {"danger": "square", "caution": "triangle-up", "neutral": "x", "good": "circle"}
+_DETAILS = {
+    state: (f"Detail: {STATE_LABELS[state].lower()}", _SYMBOLS[tone], palette.LOOKS[tone].colour)
+    for state, tone in palette.STATE_TONES.items()
 }
-_RINGS = (("circle-open", style.INK), ("diamond-open", style.GREEN), ("hexagon-open", style.PINK))
+_RINGS = (
+    ("circle-open", palette.INK),
+    ("diamond-open", palette.GREEN),
+    ("hexagon-open", palette.PINK),
+)
 _SENSORS = {kind.name: (kind.sensor, *ring) for kind, ring in zip(KINDS, cycle(_RINGS))}
 
 
@@ -61,7 +66,7 @@ def schematic(sensors: Sequence[Mark], details: Sequence[Mark]) -> go.Figure:
                 )
     along, across = zip(*(mark.position for mark in (*sensors, *details)), strict=True)
     figure.update_xaxes(range=_padded(along, 0.1)).update_yaxes(range=_padded(across, 0.3))
-    return figure.update_layout(plot_bgcolor="#F6F8FA")
+    return figure.update_layout(plot_bgcolor=palette.PANEL)
 
 
 def _kind(marks: list[Mark]) -> str:

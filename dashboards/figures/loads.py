@@ -8,25 +8,28 @@ import plotly.graph_objects as go
 
 from dashboards.figures import style
 from shm.assessment.forecasts import LEVEL, Forecast
+from shm.presentation import palette
+from shm.presentation.formats import return_period
 
 if TYPE_CHECKING:
     from shm.loads.diagnostics import Diagnostics
 
+_BAND = palette.translucent(palette.ORANGE, 0.25)
 _FAMILY_MARKS = {
-    "lognormal": (style.BLUE, "circle"),
-    "weibull": (style.ORANGE, "square"),
-    "gamma": (style.GREEN, "diamond"),
-    "mixture": (style.PINK, "triangle-up"),
+    "lognormal": (palette.BLUE, "circle"),
+    "weibull": (palette.ORANGE, "square"),
+    "gamma": (palette.GREEN, "diamond"),
+    "mixture": (palette.PINK, "triangle-up"),
 }
 
 
 def spectrum(bins: pd.DataFrame) -> go.Figure:
     figure = style.new_figure("Stress range at the detail (MPa)", "Cycles")
     figure.update_yaxes(type="log", dtick=1)
-    figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=style.SKY)
+    figure.add_bar(x=bins.index, y=bins["cycles"], name="Cycles", marker_color=palette.SKY)
     if "damage_percent" in bins:
         name = "Share of the damage (%)"
-        style.add_line(figure, bins.index, bins["damage_percent"], name, style.RED, yaxis="y2")
+        style.add_line(figure, bins.index, bins["damage_percent"], name, palette.RED, yaxis="y2")
         right = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
         figure.update_layout(yaxis2=right | {"title": {"text": name}, "rangemode": "tozero"})
     return figure
@@ -57,9 +60,9 @@ def matrix(counts: pd.DataFrame) -> go.Figure:
 def window_ranges(windows: pd.DataFrame) -> go.Figure:
     figure = style.new_figure(style.time_title(windows.index.tz), "Strain range (µε)")
     for key, name, colour, symbol in (
-        ("max", "Largest", style.RED, "triangle-up"),
-        ("equivalent", "Damage-equivalent (slope 5)", style.BLUE, "circle"),
-        ("mean", "Mean", style.GREY, "square"),
+        ("max", "Largest", palette.RED, "triangle-up"),
+        ("equivalent", "Damage-equivalent (slope 5)", palette.BLUE, "circle"),
+        ("mean", "Mean", palette.GREY, "square"),
     ):
         marks = {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 5}, "line_width": 1}
         values = windows[f"{key}_range_microstrain"]
@@ -71,11 +74,11 @@ def window_fits(windows: pd.DataFrame) -> go.Figure:
     y_title = "Fitted ÷ measured damage (–)"
     figure = style.new_figure(style.time_title(windows.index.tz), y_title, showlegend=True)
     for family, rows in windows.groupby("family"):
-        colour, symbol = _FAMILY_MARKS.get(family, (style.GREY, "x"))
+        colour, symbol = _FAMILY_MARKS.get(family, (palette.GREY, "x"))
         times, name = style.wall(rows.index), family.capitalize()
         marks = {"mode": "markers", "marker_symbol": symbol}
         style.add_line(figure, times, rows["damage_ratio"], name, colour, **marks)
-    return figure.add_hline(1, line_color=style.GREY, line_dash="dash")
+    return figure.add_hline(1, line_color=palette.GREY, line_dash="dash")
 
 
 def weekly(pattern: pd.DataFrame, label: str) -> go.Figure:
@@ -84,7 +87,7 @@ def weekly(pattern: pd.DataFrame, label: str) -> go.Figure:
     return style.new_figure("Start of the window (local time)", label).add_bar(
         x=[[style.WEEKDAYS[day] for day in days], [f"{hour:02}h" for hour in hours]],
         y=mean,
-        marker_color=style.SKY,
+        marker_color=palette.SKY,
         error_y={"array": pattern["max"] - mean, "arrayminus": mean - pattern["min"]},
     )
 
@@ -94,37 +97,37 @@ def forecast(found: Forecast, label: str) -> go.Figure:
     figure = style.new_figure(style.time_title(future.index.tz), label)
     marks = {"mode": "lines+markers", "marker_size": 4, "line_width": 1.5}
     style.add_line(
-        figure, style.wall(found.history.index), found.history, "Measured", style.BLUE, **marks
+        figure, style.wall(found.history.index), found.history, "Measured", palette.BLUE, **marks
     )
     if len(found.gaps):
         marks = {"mode": "markers", "marker_symbol": "diamond-open"}
         times = style.wall(found.gaps.index)
-        style.add_line(figure, times, found.gaps["mean"], "Filled in", style.INK, **marks)
+        style.add_line(figure, times, found.gaps["mean"], "Filled in", palette.INK, **marks)
     if future["upper"].notna().any():
-        style.add_line(figure, ahead, future["lower"], "Lower", style.ORANGE, line_width=0)
+        style.add_line(figure, ahead, future["lower"], "Lower", palette.ORANGE, line_width=0)
         figure.data[-1].showlegend = False
-        band = {"fill": "tonexty", "fillcolor": style.PALE_ORANGE, "line_width": 0}
+        band = {"fill": "tonexty", "fillcolor": _BAND, "line_width": 0}
         style.add_line(
-            figure, ahead, future["upper"], f"{LEVEL:.0%} interval", style.ORANGE, **band
+            figure, ahead, future["upper"], f"{LEVEL:.0%} interval", palette.ORANGE, **band
         )
     name = "Forecast (provisional)" if found.provisional else "Forecast"
-    style.add_line(figure, ahead, future["mean"], name, style.RED, line_width=1.5)
+    style.add_line(figure, ahead, future["mean"], name, palette.RED, line_width=1.5)
     return figure
 
 
 def correlogram(checks: "Diagnostics") -> go.Figure:
     figure = style.new_figure("Lag (windows)", "Correlation of errors (–)", 280)
-    figure.add_bar(x0=1, dx=1, y=checks.correlogram, marker_color=style.BLUE)
+    figure.add_bar(x0=1, dx=1, y=checks.correlogram, marker_color=palette.BLUE)
     for sign in (-1, 1):
-        figure.add_hline(sign * checks.correlogram_bound, line_color=style.GREY, line_dash="dash")
+        figure.add_hline(sign * checks.correlogram_bound, line_color=palette.GREY, line_dash="dash")
     return figure
 
 
 def quantiles(checks: "Diagnostics") -> go.Figure:
     figure = style.new_figure("Normal quantile (σ)", "Error quantile (σ)", 280, showlegend=False)
     normal = checks.qq_theoretical
-    style.add_line(figure, normal, normal, "Normal", style.GREY, line_dash="dash")
-    style.add_line(figure, normal, checks.qq_sample, "Errors", style.BLUE, mode="markers")
+    style.add_line(figure, normal, normal, "Normal", palette.GREY, line_dash="dash")
+    style.add_line(figure, normal, checks.qq_sample, "Errors", palette.BLUE, mode="markers")
     return figure
 
 
@@ -132,15 +135,13 @@ def return_levels(levels: pd.DataFrame, largest_mpa: float) -> go.Figure:
     figure = style.new_figure("Exceeded about once in", "Stress range at the detail (MPa)", 380)
     days = levels["period_days"]
     style.add_line(
-        figure, days, levels["upper_mpa"], "", style.ORANGE, line_width=0, showlegend=False
+        figure, days, levels["upper_mpa"], "", palette.ORANGE, line_width=0, showlegend=False
     )
-    band = {"fill": "tonexty", "fillcolor": style.PALE_ORANGE, "line_width": 0}
-    style.add_line(figure, days, levels["lower_mpa"], f"{LEVEL:.0%} interval", style.ORANGE, **band)
-    style.add_line(figure, days, levels["median_mpa"], "Median", style.RED, mode="lines+markers")
+    band = {"fill": "tonexty", "fillcolor": _BAND, "line_width": 0}
+    style.add_line(
+        figure, days, levels["lower_mpa"], f"{LEVEL:.0%} interval", palette.ORANGE, **band
+    )
+    style.add_line(figure, days, levels["median_mpa"], "Median", palette.RED, mode="lines+markers")
     level = [largest_mpa] * len(days)
-    style.add_line(figure, days, level, "Largest measured", style.INK, line_dash="dash")
-    return figure.update_xaxes(type="log", tickvals=days, ticktext=[period(d) for d in days])
-
-
-def period(days: float) -> str:
-    return f"{days:.0f} days" if days < 365 else f"{days / 365:.0f} year{'s' * (days > 365)}"
+    style.add_line(figure, days, level, "Largest measured", palette.INK, line_dash="dash")
+    return figure.update_xaxes(type="log", tickvals=days, ticktext=[return_period(d) for d in days])

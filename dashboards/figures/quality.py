@@ -4,6 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.figures import style
+from shm.presentation import palette
 
 # Each costs the browser time.
 _MOST_DOTS, _MOST_POINTS = 1000, 4000
@@ -11,7 +12,7 @@ _MOST_DOTS, _MOST_POINTS = 1000, 4000
 
 def noise(daily: pd.Series) -> go.Figure:
     figure = style.new_figure("Day (local)", "Noise, standard deviation (µε)", 300)
-    style.add_line(figure, daily.index, daily, "Noise", style.BLUE, mode="lines+markers")
+    style.add_line(figure, daily.index, daily, "Noise", palette.BLUE, mode="lines+markers")
     figure.update_traces(marker_size=5 if len(daily) < 100 else 2)
     if len(daily) < 10:
         figure.update_xaxes(tickvals=list(daily.index), tickformat="%d %b %Y")
@@ -23,8 +24,8 @@ def thermal_scatter(table: pd.DataFrame) -> go.Figure:
     # Every n-th step, with n no multiple of 2 or 3, so that all hours of the day are among them.
     rows = table.iloc[:: 6 * round(len(table) / (6 * _MOST_DOTS)) + 1]
     for key, name, marker in (
-        ("slow_strain_microstrain", "Measured", {"color": style.BLUE, "size": 6, "opacity": 0.5}),
-        ("fitted_microstrain", "Fitted, with the lag", {"color": style.ORANGE, "size": 3}),
+        ("slow_strain_microstrain", "Measured", {"color": palette.BLUE, "size": 6, "opacity": 0.5}),
+        ("fitted_microstrain", "Fitted, with the lag", {"color": palette.ORANGE, "size": 3}),
     ):
         x = rows["temperature_degc"]
         figure.add_scatter(x=x, y=rows[key], name=name, mode="markers", marker=marker)
@@ -39,5 +40,5 @@ def thermal_residuals(table: pd.DataFrame) -> go.Figure:
         values = values.asfreq(times.diff().min())  # a gap breaks the line
     if len(values) > _MOST_POINTS:  # a stroke from each day's least value to its greatest
         values = values.resample("D").agg(["min", "max"]).stack().droplevel(1)
-    style.add_line(figure, style.wall(values.index), values, "Residual", style.BLUE, line_width=1)
+    style.add_line(figure, style.wall(values.index), values, "Residual", palette.BLUE, line_width=1)
     return figure

@@ -7,9 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboards.figures import style
+from shm.presentation import palette
 from shm.presentation.envelopes import History
 
-_COVERAGE_SCALE = [[0, style.RED], [0.5, "#F6DDA0"], [1, style.BLUE]]
+_COVERAGE_SCALE = [[0, palette.RED], [0.5, palette.LOOKS["caution"].tint], [1, palette.BLUE]]
 
 
 def strain_history(
@@ -34,9 +35,9 @@ def strain_history(
         yaxis2={"domain": [foot, 0.5 + foot / 3], "title": {"text": "Raw strain (µε)"}},
     )
     for source, key, name, colour, axis in (
-        (strain, "traffic", "Traffic strain (raw minus baseline)", style.BLUE, "y"),
-        (strain, "raw", "Raw strain", style.GREY, "y2"),
-        (temperature, "raw", "Temperature", style.GREEN, "y3"),
+        (strain, "traffic", "Traffic strain (raw minus baseline)", palette.BLUE, "y"),
+        (strain, "raw", "Raw strain", palette.GREY, "y2"),
+        (temperature, "raw", "Temperature", palette.GREEN, "y3"),
     ):
         if source:
             times, values = local(source.table.index), source.table[f"{key}_max"].to_numpy()
@@ -45,14 +46,14 @@ def strain_history(
                 times = times.repeat(2)
             style.add_line(figure, times, values, name, colour, yaxis=axis, line_width=1)
     baseline = strain.table["baseline"]
-    style.add_line(figure, local(baseline.index), baseline, "Baseline", style.RED, yaxis="y2")
+    style.add_line(figure, local(baseline.index), baseline, "Baseline", palette.RED, yaxis="y2")
     if temperature:
         figure.update_layout(yaxis3={"domain": [0, 0.18], "title": {"text": "Temp. (°C)"}})
     if unsettled_ns[0] < span_ns[1]:
         left, right = local(list(unsettled_ns))
         figure.add_shape(
             {"type": "rect", "x0": left, "x1": right, "y0": 0, "y1": 1, "yref": "paper"},
-            fillcolor="rgba(230,159,0,0.1)",
+            fillcolor=palette.translucent(palette.ORANGE, 0.1),
             line_width=0,
             layer="below",
             name="Baseline not final yet",
@@ -87,5 +88,7 @@ def coverage_map(percent: pd.DataFrame, y_title: str, height: int) -> go.Figure:
 
 def waveform(samples: pd.DataFrame) -> go.Figure:
     figure = style.new_figure("Time from the peak (s)", "Traffic strain (µε)", 380)
-    style.add_line(figure, samples["seconds"], samples["traffic_microstrain"], "Strain", style.BLUE)
+    style.add_line(
+        figure, samples["seconds"], samples["traffic_microstrain"], "Strain", palette.BLUE
+    )
     return figure

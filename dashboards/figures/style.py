@@ -1,4 +1,4 @@
-"""The look of all figures. The colours are Okabe and Ito's, which survive colour blindness."""
+"""The look of all figures."""
 
 from datetime import tzinfo
 from html import escape
@@ -8,20 +8,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-BLUE, SKY, GREEN, ORANGE, RED, PINK = (
-    "#0072B2",
-    "#56B4E9",
-    "#009E73",
-    "#E69F00",
-    "#D55E00",
-    "#CC79A7",
-)
-GREY, INK, PALE_ORANGE = "#9AA3AC", "#30363D", "rgba(230,159,0,0.25)"
+from shm.presentation.chart import time_axis
+from shm.presentation.palette import GREY, INK, RULE, translucent
+
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 _MOST_MARKERS = 300
 _AXIS = {
-    "gridcolor": "#ECEFF2",
+    "gridcolor": translucent(RULE, 0.6),
     "linecolor": GREY,
     "zeroline": False,
     "automargin": True,
@@ -70,4 +64,4 @@ def wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def time_title(zone: tzinfo | None) -> str:
-    return f"Local time ({zone})"
+    return time_axis(zone).title

@@ -12,7 +12,10 @@ from dashboards.selection import select_site
 from dashboards.sources import Folders
 from shm.alarms.log import acknowledge, alarm_title, open_alarms, past_alarms
 from shm.core.errors import ShmError
-from shm.presentation.attention import ALARM_TONES
+from shm.presentation.formats import second
+from shm.presentation.palette import ALARM_TONES
+from shm.presentation.table import Table
+from shm.presentation.tables.alarms import alarm_log, alarm_status
 from shm.site.folder import Site
 from shm.store.alarms import Alarm
 
@@ -34,9 +37,9 @@ def show(folders: Folders) -> None:
 def _open(key: str, site: Site) -> None:
     alarms = open_alarms(site)
     if refusal := st.session_state.pop("refusal", None):
-        widgets.banner("act_now", "Not acknowledged", refusal)
+        widgets.banner("danger", "Not acknowledged", refusal)
     if not alarms:
-        widgets.banner("inconclusive", "No open alarms", "They are raised while `shm serve` runs.")
+        widgets.banner("neutral", "No open alarms", "They are raised while `shm serve` runs.")
         return
     widgets.hint(
         "Acknowledging logs who has seen an alarm. It closes an overload, or an incident that was "
@@ -49,7 +52,7 @@ def _open(key: str, site: Site) -> None:
             _alarm(key, site, alarm)
     rows = [
         {"Alarm": a.id, "Level": a.level, "What": alarm_title(a), "Message": a.message}
-        | {"Opened": _local(site, a.opened), "Acknowledged by": a.acknowledged_by}
+        | {"Opened": second(a.opened, site.config.zone), "Acknowledged by": a.acknowledged_by}
         for a in alarms
     ]
     widgets.download("open alarms", key, site.config.simulated, lambda: pd.DataFrame(rows))
@@ -58,12 +61,9 @@ def _open(key: str, site: Site) -> None:
 def _alarm(key: str, site: Site, alarm: Alarm) -> None:
     tone, title = ALARM_TONES[alarm.level], f"{alarm.level.capitalize()} · {alarm_title(alarm)}"
     widgets.banner(tone, widgets.signed(tone, title), alarm.message)
-    text = f"Alarm {alarm.id}, open since {_local(site, alarm.opened)}."
-    if alarm.acknowledged_by:
-        seen = [entry for entry in alarm.log if entry.event == "acknowledged"][-1]
-        note = f": {seen.text}" if seen.text else "."
-        text += f" Acknowledged by {seen.who} on {_local(site, seen.time)}{note}"
-    widgets.hint(text)
+    notes = [entry.text for entry in alarm.log if entry.event == "acknowledged"]
+    end = f": {notes[-1]}" if alarm.acknowledged_by and notes[-1] else "."
+    widgets.hint(f"Alarm {alarm.id}, open {alarm_status(alarm, site.config.zone)}{end}")
     if not alarm.acknowledged_by and current_user().may_operate:
         name = f"{key} {alarm.id}"
         with st.form(f"form {name}", border=False), st.container(horizontal=True):
@@ -90,28 +90,17 @@ def _acknowledge(site: Site, number: int, note_key: str) -> None:
 
 
 def _log(key: str, site: Site) -> None:
-    def rows(most: int) -> list[dict[str, str]]:
-        alarms = open_alarms(site) + past_alarms(site, most)
-        entries = sorted(((e, a) for a in alarms for e in a.log), key=lambda pair: -pair[0].id)
-        return [
-            {
-                "Local time": _local(site, entry.time),
-                "Alarm": str(alarm.id),
-                "What": alarm_title(alarm),
-                "Event": entry.event,
-                "Level": entry.level,
-                "By": entry.who,
-                "Message or note": entry.text,
-            }
-            for entry, alarm in entries[:most]
-        ]
+    def log(most: int) -> Table:
+        return alarm_log(open_alarms(site) + past_alarms(site, most), site.config.zone, most)
 
-    if not (latest := rows(_LISTED_ENTRIES)):
-        widgets.banner("inconclusive", "The log is empty", "No alarm has been raised.")
+    if not (latest := log(_LISTED_ENTRIES)):
+        widgets.banner("neutral", "The log is empty", "No alarm has been raised.")
         return
-    widgets.section("Alarm log", "The newest entries first. The download has all.")
-    widgets.table(latest)
-    widgets.download("alarm log", key, site.config.simulated, lambda: pd.DataFrame(rows(2**31)))
+    widgets.section(latest.title, "The newest entries first. The download has all.")
+    widgets.table(latest, titled=False)
+    widgets.download(
+        "alarm log", key, site.config.simulated, lambda: pd.DataFrame(log(2**31).records)
+    )
 
 
 def _reports(site: Site) -> None:
@@ -123,7 +112,7 @@ def _reports(site: Site) -> None:
     ]
     if not files:
         advice = "`shm report` writes one now, and `shm serve` one for each period in `[reports]`."
-        widgets.banner("inconclusive", "No reports yet", advice)
+        widgets.banner("neutral", "No reports yet", advice)
         return
     reports: dict[str, list[Path]] = {}
     for path in sorted(files, key=lambda path: (path.stat().st_mtime, path.name), reverse=True):
@@ -141,8 +130,4 @@ def _reports(site: Site) -> None:
                 icon=":material/download:",
             )
     written = datetime.fromtimestamp(reports[name][0].stat().st_mtime, site.config.zone)
-    widgets.hint(f"Written on {widgets.clock(written)}.")
-
-
-def _local(site: Site, time: datetime) -> str:
-    return widgets.clock(time.astimezone(site.config.zone))
+    widgets.hint(f"Written on {second(written)}.")

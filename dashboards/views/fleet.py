@@ -9,12 +9,14 @@ import pandas as pd
 from dashboards import charts, widgets
 from dashboards.selection import awaited, marks
 from dashboards.sources import Folders
-from shm.assessment.doubts import STATES
 from shm.core.errors import ShmError
 from shm.presentation import formats
 from shm.presentation.attention import CHECK, Reason, reasons
 from shm.presentation.coverage import sensors
-from shm.store.alarms import Alarm
+from shm.presentation.palette import urgency
+from shm.presentation.table import table, toned
+from shm.presentation.tables.alarms import alarm_counts
+from shm.presentation.tables.details import worst_detail
 
 _COLUMNS = (
     "Worst detail",
@@ -34,28 +36,29 @@ class _Entry:
     reason: Reason
     marks: list[str]
     cells: dict[str, str]
-    urgency: tuple[float, ...] = (math.inf,)
+    rank: tuple[float, ...] = (math.inf,)
 
 
 def show(folders: Folders) -> None:
     entries = [_entry(key, folder) for key, folder in folders.items()]
-    entries.sort(key=lambda e: (STATES.index(e.reason.tone), e.reason.label != CHECK, e.urgency))
-    needy = [entry for entry in entries if entry.reason.tone != "on_target"]
+    entries.sort(key=lambda e: (urgency(e.reason.tone), e.reason.label != CHECK, e.rank))
+    needy = [entry for entry in entries if entry.reason.tone != "good"]
     widgets.title(_headline(entries), dict.fromkeys(mark for e in entries for mark in e.marks))
     for entry in needy[:3] or entries[:1]:
         widgets.reason(entry.reason, entry.key, f"{entry.name}: ")
-    widgets.section("Structures, by need")
-    widgets.table(
+    ranking = table(
         [
             {
-                "State": widgets.tag(e.reason.tone, widgets.signed(e.reason.tone, e.reason.label)),
+                "State": toned(e.reason.label, e.reason.tone),
                 "Structure": widgets.marked(widgets.link(e.name, "structure", site=e.key), e.marks),
-                **{column: e.cells.get(column, "–") for column in _COLUMNS},
+                **{column: e.cells.get(column, formats.UNKNOWN) for column in _COLUMNS},
                 **_alarm_link(e),
             }
             for e in entries
-        ]
+        ],
+        "Structures, by need",
     )
+    widgets.table(ranking)
     widgets.hint(
         "β is the reliability index: the higher, the safer. Annual β stands for the chance of "
         "fatigue failure within one year, and 3.7 is about 1 in 10,000. Life left is how long "
@@ -75,13 +78,13 @@ def _alarm_link(entry: _Entry) -> dict[str, str]:
 
 
 def _headline(entries: list[_Entry]) -> str:
-    levels, total = [entry.reason.tone for entry in entries], len(entries)
+    tones, total = [entry.reason.tone for entry in entries], len(entries)
     checks = sum(entry.reason.label == CHECK for entry in entries)
     for count, one, many in (
-        (levels.count("act_now"), "needs attention now", "need attention now"),
+        (tones.count("danger"), "needs attention now", "need attention now"),
         (checks, "needs a check", "need a check"),
-        (levels.count("plan_ahead"), "will fall below target", "will fall below target"),
-        (levels.count("inconclusive"), "is inconclusive", "are inconclusive"),
+        (tones.count("caution"), "will fall below target", "will fall below target"),
+        (tones.count("neutral"), "is inconclusive", "are inconclusive"),
     ):
         if count:
             subject = "The structure" if total == 1 else f"{count} of {total} structures"
@@ -95,26 +98,14 @@ def _entry(key: str, folder: Path) -> _Entry:
         ends = sensors(result.site)["end"]
         (reason, *_), alarms = reasons(result, ends.max() if len(ends) else None)
     except (ShmError, OSError) as error:
-        return _Entry(key, key, Reason("act_now", "Unreadable", str(error)), [], {})
-    if reason.tone == "inconclusive" and not any(detail.fatigue for detail in result.details):
+        return _Entry(key, key, Reason("danger", "Unreadable", str(error)), [], {})
+    if reason.tone == "neutral" and not any(detail.fatigue for detail in result.details):
         reason = replace(reason, text=" ".join([reason.text, *result.all_warnings()]))
-    urgency: tuple[float, ...] = (math.inf,)
+    rank: tuple[float, ...] = (math.inf,)
     cells = {"Newest data": formats.age(ends.max()) if len(ends) else "none"}
-    cells["Open alarms"] = _counted(alarms)
+    cells["Open alarms"] = alarm_counts(alarms)
     if result.details:
         worst = result.by_urgency[0]
-        cells |= {"Worst detail": worst.name, "Target β": f"{worst.settings.target_beta:g}"}
-        if fatigue := worst.fatigue:
-            last = fatigue.beta("beta_annual", fatigue.last_year)
-            cells["Annual β now"] = formats.beta(fatigue.beta("beta_annual", fatigue.this_year))
-            cells["At end of life"] = formats.beta(last)
-            cells["Life left at target"] = formats.life_left(fatigue)
-        urgency = worst.verdict.rank
-    return _Entry(key, result.site.name, reason, marks(result), cells, urgency)
-
-
-def _counted(alarms: list[Alarm]) -> str:
-    critical = sum(alarm.level == "critical" for alarm in alarms)
-    texts = [f"{critical} critical"] * bool(critical)
-    texts += [widgets.count(len(alarms) - critical, "warning")] * (len(alarms) > critical)
-    return ", ".join(texts) or "none"
+        cells |= worst_detail(worst)
+        rank = worst.verdict.rank
+    return _Entry(key, result.site.name, reason, marks(result), cells, rank)

@@ -17,7 +17,8 @@ from shm.pipeline.analyses.separation import MARGIN_NS
 from shm.presentation import envelopes, exports, formats
 from shm.presentation.coverage import thermometer
 from shm.presentation.envelopes import History, history
-from shm.presentation.formats import duration, number
+from shm.presentation.tables.damage import live_damage
+from shm.presentation.tables.loads import events
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
@@ -35,26 +36,26 @@ _LISTED_EVENTS = 10
 
 
 def show(folders: Folders) -> None:
-    chosen = select(folders)
-    site, detail = chosen.site, chosen.detail
+    selection = select(folders)
+    site, detail = selection.site, selection.detail
     channel = site.store.channels().get(detail.settings.channel) if detail else None
     extent = site.store.extent(channel) if channel and channel.is_counted else None
     if detail is None or channel is None or extent is None:
-        chosen.explain_absence("strain")
+        selection.explain_absence("strain")
         return
     widgets.tabs(
         {
-            "Strain": lambda: _strain(chosen, detail, channel, extent),
-            "Largest events": lambda: _events(chosen, detail),
+            "Strain": lambda: _strain(selection, detail, channel, extent),
+            "Largest events": lambda: _events(selection, detail),
         }
     )
 
 
-def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: Span) -> None:
-    site = chosen.site
+def _strain(selection: Selection, detail: DetailResult, channel: Channel, extent: Span) -> None:
+    site = selection.site
     _damage(site, detail.name)
     # The span is the site's, so that another detail shows the same vehicle.
-    key = f"span {chosen.key}"
+    key = f"span {selection.key}"
     span = _controls(key, extent)
     zone = _axis_zone(site, span)
     strain, heat = (
@@ -64,9 +65,9 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
     newest = pd.Timestamp(extent[1], tz="UTC").tz_convert(site.config.zone)
     widgets.hint(
         f"Channel {channel.name}{f' and thermometer {heat}' if heat else ''}. "
-        f"Newest sample: {widgets.clock(newest)}, {formats.age(newest)}. {_resolution(strain)} "
-        f"The last {duration(MARGIN_NS / HOUR_NS)} are not final: their baseline, and so their "
-        "damage, may still change. Drag across the plot to zoom in."
+        f"Newest sample: {formats.second(newest)}, {formats.age(newest)}. {_resolution(strain)} "
+        f"The last {formats.duration(MARGIN_NS / HOUR_NS)} are not final: their baseline, and "
+        "so their damage, may still change. Drag across the plot to zoom in."
     )
 
     def zoom(box: charts.Box) -> None:
@@ -77,7 +78,7 @@ def _strain(chosen: Selection, detail: DetailResult, channel: Channel, extent: S
     figure = strain_history(strain, temperature, span, (extent[1] - MARGIN_NS, extent[1]), zone)
     charts.selectable(figure, "strain", zoom)
     table = strain.table.add_suffix("_microstrain")
-    chosen.download("plotted strain", table.reset_index)
+    selection.download("plotted strain", table.reset_index)
 
 
 @st.fragment(run_every=1)
@@ -88,50 +89,34 @@ def _damage(site: Site, name: str) -> None:
     except (ShmError, OSError):  # the page's next refresh shows the cause
         return
     if detail and (totals := detail.totals) and (fatigue := detail.fatigue):
-        since = totals.windows.index[-1]
-        latest = fatigue.damage_by_window["measured"].iloc[-1]
-        widgets.metrics(
-            {
-                "Damage measured (Miner sum)": number(fatigue.damage_measured, ".6g"),
-                f"Of that, since {since:%a %H:%M}": number(latest, ".4g"),
-                "Counted up to": widgets.clock(totals.end),
-            }
-        )
+        widgets.metrics(live_damage(totals, fatigue))
 
 
-def _events(chosen: Selection, detail: DetailResult) -> None:
-    site, channel = chosen.site, detail.settings.channel
+def _events(selection: Selection, detail: DetailResult) -> None:
+    site, channel = selection.site, detail.settings.channel
     table = exports.events(site, detail, detail.totals) if detail.totals else pd.DataFrame()
     if table.empty:
-        chosen.explain_absence("events")
+        selection.explain_absence("events")
         return
     listed = table.head(_LISTED_EVENTS)
     left, right = st.columns([2, 3], gap="large")
     with left:
-        widgets.section("Largest events", f"The largest ranges within a minute on {channel}.")
-        widgets.table(
-            [
-                {
-                    "Local time": widgets.clock(row.time),
-                    "Range (µε)": f"{row.range_microstrain:,.1f}",
-                    "At the detail (MPa)": f"{row.range_mpa:,.1f}",
-                    "": widgets.tag("plan_ahead", "▲ Overload") if row.overload else "",
-                }
-                for row in listed.itertuples()
-            ]
-        )
-        chosen.download("events", lambda: table)
+        widgets.table(events(listed, channel))
+        selection.download("events", lambda: table)
     with right:
         widgets.section("Waveform", "Every sample. Drag a box to zoom in.")
         peak = st.selectbox(
-            "Event", list(listed["time"]), format_func=widgets.clock, key=f"event {chosen.owner}"
+            "Event",
+            list(listed["time"]),
+            format_func=formats.second,
+            key=f"event {selection.owner}",
         )
         samples = envelopes.waveform(site, channel, peak)
         if samples.empty:
             widgets.hint("The store holds no samples of that time.")
         else:
-            charts.zoomable(waveform(samples), f"event {peak.value} {chosen.owner}")
-            chosen.download("waveform", lambda: samples)
+            charts.zoomable(waveform(samples), f"event {peak.value} {selection.owner}")
+            selection.download("waveform", lambda: samples)
 
 
 def _controls(key: str, extent: Span) -> Span:
@@ -183,5 +168,5 @@ def _resolution(strain: History) -> str:
         return "This span has no data, or `shm update` has not reached it yet."
     if strain.step_s is None:
         return "Every sample is drawn."
-    step = f"{strain.step_s:.2g} s" if strain.step_s < 10 else duration(strain.step_s / 3600)
+    step = formats.short_duration(strain.step_s)
     return f"Each stroke spans the least and greatest value in {step}, so no peak is hidden."

@@ -1,10 +1,10 @@
 """Loads: the cycles that were counted, their rhythm and their forecast."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 import streamlit as st
-from scipy.special import bdtr
 
 from dashboards import charts, widgets
 from dashboards.figures import loads as figures
@@ -22,20 +22,20 @@ from shm.assessment.forecasts import (
 from shm.assessment.results import DetailResult
 from shm.assessment.totals import Totals
 from shm.pipeline.analyses.hours import EXACT_FROM_MICROSTRAIN
-from shm.presentation import exports, load_statistics
+from shm.presentation import exports, formats, load_statistics
+from shm.presentation.tables import loads as tables
 from shm.site.folder import Site
 
 _MATRIX_WEEKS, _SHOWN_WEEKS = 4, 8
-_SIGNIFICANCE = 0.05
 
 
 def show(folders: Folders) -> None:
-    chosen = select(folders)
-    detail = chosen.detail
+    selection = select(folders)
+    detail = selection.detail
     if detail is None or detail.totals is None or not detail.totals.traffic.total:
-        chosen.explain_absence("traffic cycles")
+        selection.explain_absence("traffic cycles")
         return
-    found = chosen, detail, detail.totals
+    found = selection, detail, detail.totals
     widgets.tabs(
         {
             "Cycles": lambda: _cycles(*found),
@@ -47,38 +47,40 @@ def show(folders: Folders) -> None:
     widgets.notes(detail.warnings)
 
 
-def _cycles(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
-    found = chosen, detail, totals
+def _cycles(selection: Selection, detail: DetailResult, totals: Totals) -> None:
+    found = selection, detail, totals
     widgets.side_by_side(lambda: _spectrum(*found), lambda: _matrix(*found))
     _windows(*found)
 
 
-def _spectrum(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+def _spectrum(selection: Selection, detail: DetailResult, totals: Totals) -> None:
     table = exports.spectrum(detail, totals)
-    widgets.section("Spectrum", f"All {totals.traffic.total:,.0f} traffic cycles, by size.")
+    widgets.section(
+        "Spectrum", f"All {formats.whole(totals.traffic.total)} traffic cycles, by size."
+    )
     charts.plain(figures.spectrum(load_statistics.binned_spectrum(table)), "spectrum")
-    chosen.download("spectrum", lambda: table)
+    selection.download("spectrum", lambda: table)
 
 
-def _matrix(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+def _matrix(selection: Selection, detail: DetailResult, totals: Totals) -> None:
     start, end = totals.end - pd.Timedelta(weeks=_MATRIX_WEEKS), totals.end
     counts = load_statistics.rainflow_matrix(
-        chosen.site, detail.settings.channel, start.value, end.value
+        selection.site, detail.settings.channel, start.value, end.value
     )
     what = f"of {EXACT_FROM_MICROSTRAIN:g} µε or more in the last {_MATRIX_WEEKS} weeks."
     widgets.section("Rainflow matrix", f"{'No closed' if counts.empty else 'Closed'} cycles {what}")
     if not counts.empty:
         charts.plain(figures.matrix(counts), "matrix")
-        chosen.download("matrix", lambda: counts.stack().rename("cycles").reset_index())
+        selection.download("matrix", lambda: counts.stack().rename("cycles").reset_index())
 
 
-def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
+def _windows(selection: Selection, detail: DetailResult, totals: Totals) -> None:
     left, right = st.columns(2, gap="large")
     with left:
-        hours = chosen.site.config.analysis.window_hours
+        hours = selection.site.config.analysis.window_hours
         widgets.section("Ranges by window", f"A window lasts {hours} h on the local clock.")
-        charts.zoomable(figures.window_ranges(totals.windows), f"ranges {chosen.owner}")
-        chosen.download("windows", lambda: exports.windows(detail, totals))
+        charts.zoomable(figures.window_ranges(totals.windows), f"ranges {selection.owner}")
+        selection.download("windows", lambda: exports.windows(detail, totals))
     with right:
         if totals.windows["family"].isna().all():
             widgets.section("Window fits", "No window has enough cycles for a fit yet.")
@@ -86,74 +88,66 @@ def _windows(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
             widgets.section(
                 "Window fits", "Each window's best distribution. At 1 it keeps the damage."
             )
-            charts.zoomable(figures.window_fits(totals.windows), f"fits {chosen.owner}")
+            charts.zoomable(figures.window_fits(totals.windows), f"fits {selection.owner}")
 
 
-def _extremes(chosen: Selection, detail: DetailResult, totals: Totals) -> None:
-    levels, title = daily_return_levels(detail, totals), "The largest loads to expect"
+def _extremes(selection: Selection, detail: DetailResult, totals: Totals) -> None:
+    levels, title = daily_return_levels(detail, totals), tables.RETURN_LEVELS_TITLE
     if levels.empty:
         widgets.section(title, "This needs 14 well-covered days whose largest loads differ.")
         return
-    widgets.section(
-        title,
-        f"From the largest range of each of {levels['days'][0]:,} days. Periods far longer than "
-        "the record are extrapolated, and know nothing of special transports.",
-    )
+    table = tables.return_levels(levels)
+    widgets.section(title, table.caption)
     largest_mpa = totals.max_range_microstrain * detail.mpa_per_microstrain
-    rows = [
-        {
-            "Exceeded about once in": figures.period(row.period_days),
-            "Range (µε)": f"{row.median_microstrain:,.0f}",
-            "At the detail (MPa)": f"{row.median_mpa:,.1f}",
-            "90% interval (MPa)": f"{row.lower_mpa:,.1f} to {row.upper_mpa:,.1f}",
-        }
-        for row in levels.itertuples()
-    ]
     widgets.side_by_side(
         lambda: charts.plain(figures.return_levels(levels, largest_mpa), "extremes"),
-        lambda: widgets.table(rows),
+        lambda: widgets.table(replace(table, caption=""), titled=False),
     )
-    chosen.download("return levels", lambda: levels)
+    selection.download("return levels", lambda: levels)
 
 
 def _model(
-    chosen: Selection,
+    selection: Selection,
     detail: DetailResult,
     totals: Totals,
     panel: Callable[[Selection, DetailResult, Totals, str, Forecast], None],
 ) -> None:
-    forecasts = channel_forecasts(chosen.site, detail.settings.channel, totals.windows)
+    forecasts = channel_forecasts(selection.site, detail.settings.channel, totals.windows)
     if not forecasts:
         widgets.section("Forecast", "It starts when the first window is complete.")
         return
     # Damage follows this one. The plain count is mostly of cycles too small to matter.
     keys = sorted(forecasts, key=lambda key: key != "equivalent_range_microstrain")
     key = st.selectbox("Quantity", keys, format_func=SERIES.__getitem__, width=420, key="quantity")
-    panel(chosen, detail, totals, key, forecasts[key])
+    panel(selection, detail, totals, key, forecasts[key])
 
 
 def _forecast(
-    chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
+    selection: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
 ) -> None:
     label = SERIES[key].removeprefix("Fitted distribution: ").replace(", slope 5", "")
     figure, since = figures.forecast(found, label), totals.end - pd.Timedelta(weeks=_SHOWN_WEEKS)
     if totals.start < since and not st.toggle("Show the whole record", key="whole record"):
         figure.update_xaxes(range=[t.tz_localize(None) for t in (since, found.future.index[-1])])
     if detail.fatigue and (change := detail.fatigue.life_load.change):
-        text = f"Around {change.start:%Y-%m-%d}, the load of working days changed by "
-        widgets.banner("plan_ahead", "▲ Traffic changed", f"{text}{change.factor - 1:+.0%}.")
+        text = f"Around {formats.day(change.start)}, the load of working days changed by "
+        widgets.banner(
+            "caution",
+            widgets.signed("caution", "Traffic changed"),
+            f"{text}{change.factor - 1:+.0%}.",
+        )
         figure.add_vline(change.start.tz_localize(None), line_dash="dot", line_width=1)
     widgets.section(
         f"Forecast for {FORECAST_WEEKS} weeks", f"{found.model}. Drag a box to zoom in."
     )
-    charts.zoomable(figure, f"forecast {key} {chosen.owner}")
-    chosen.download("forecast", lambda: exports.forecast(chosen.site, detail, totals))
+    charts.zoomable(figure, f"forecast {key} {selection.owner}")
+    selection.download("forecast", lambda: exports.forecast(selection.site, detail, totals))
     pattern = load_statistics.weekly_pattern(totals.windows, key)
     widgets.section(
         "Weekly pattern", "The mean of the measured weeks, with the least and greatest."
     )
     charts.plain(figures.weekly(pattern, label), "weekly")
-    chosen.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
+    selection.download("weekly pattern", pattern.add_prefix(f"{key}_").reset_index)
 
 
 @st.cache_resource(max_entries=32, show_spinner="Checking the model")
@@ -161,36 +155,18 @@ def _checks(_site: Site, settings: str, channel: str, key: str, series: pd.Serie
     return model_checks(_site, channel, key, series)
 
 
-def _answer(p: float) -> str:
-    return "▲ No" if p < _SIGNIFICANCE else "Nothing speaks against it"
-
-
 def _diagnostics(
-    chosen: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
+    selection: Selection, detail: DetailResult, totals: Totals, key: str, found: Forecast
 ) -> None:
-    title, site, channel = "Can the forecast be trusted?", chosen.site, detail.settings.channel
+    title, site, channel = tables.CHECKS_TITLE, selection.site, detail.settings.channel
     if found.provisional:
         widgets.section(title, "It is provisional. The checks need two weeks of windows.")
         return
     checks = _checks(site, repr(site.config), channel, key, found.history)
-    rows = []
-    if held := checks.validation:
-        question = f"Does the {held.level:.0%} interval hold windows that the fit has not seen?"
-        count, inside = len(held.table), round(held.coverage * len(held.table))
-        answer = _answer(bdtr(inside, count, held.level))
-        test = f"One window ahead, it held {inside} of {count}"
-        rows.append({"Check": question, "Answer": answer, "Test": test})
+    if table := tables.forecast_checks(checks):
+        widgets.table(table)
+        selection.download("checks", lambda: pd.DataFrame(table.records))
     if tests := checks.diagnostics:
-        for question, name, p in (
-            ("Are the errors free of drift?", "KPSS (tabled from 0.01 to 0.1)", tests.kpss_p),
-            ("Are the errors free of pattern?", "Ljung-Box", tests.ljung_box_p),
-        ):
-            rows.append({"Check": question, "Answer": _answer(p), "Test": f"{name}: p = {p:.2g}"})
-    if rows:
-        widgets.section(title)
-        widgets.table(rows)
-        chosen.download("checks", lambda: pd.DataFrame(rows))
-    if tests:
         left, right = st.columns(2, gap="large")
         with left:
             widgets.hint("By chance alone, 19 bars in 20 stay between the dashed lines.")

@@ -8,92 +8,87 @@ import streamlit as st
 
 from dashboards import charts, widgets
 from dashboards.auth.access import current_user
-from dashboards.figures import planning as figures
 from dashboards.selection import Selection, select
 from dashboards.sources import Folders
 from shm.assessment import inspections as log
 from shm.assessment.results import DetailResult
 from shm.core.clock import present
 from shm.core.errors import ShmError
+from shm.presentation.tables.inspections import inspection_records
 from shm.store.inspections import Inspection
-from shm.studies.plan import text as wording
+from shm.studies.plan import charts as plan_charts
+from shm.studies.plan import text
 
 _NO_METHOD = "None: a repair alone"
 _NOTHING, _CRACK = "Nothing found", "Crack found"
 
 
 def show(folders: Folders) -> None:
-    chosen = select(folders)
-    if (detail := chosen.detail) is None:
-        chosen.explain_absence("plan")
+    selection = select(folders)
+    if (detail := selection.detail) is None:
+        selection.explain_absence("plan")
         return
     if detail.verdict.crack or detail.verdict.state == "inconclusive":
         widgets.finding(detail.verdict.crack or detail.verdict)
     widgets.tabs(
-        {"Plan": lambda: _plan(chosen, detail), "Inspections": lambda: _records(chosen, detail)}
+        {
+            "Plan": lambda: _plan(selection, detail),
+            "Inspections": lambda: _records(selection, detail),
+        }
     )
 
 
-def _plan(chosen: Selection, detail: DetailResult) -> None:
+def _plan(selection: Selection, detail: DetailResult) -> None:
     from shm.studies.plan.run import plan_detail
 
     if detail.fatigue is None:
-        chosen.explain_absence("plan")
+        selection.explain_absence("plan")
         return
     try:
         with st.spinner("Searching for the plan. This takes some seconds, once."):
-            summary = plan_detail(chosen.site, detail)
+            summary = plan_detail(selection.site, detail)
     except ShmError as error:
-        widgets.banner("act_now", "No plan can be made", str(error))
+        widgets.banner("danger", "No plan can be made", str(error))
         return
-    text = f"{wording.next_due(summary)} {wording.deadline(summary)}"
-    if summary["plan"] is None:
-        widgets.banner("act_now", "No plan keeps the target", text)
-    else:
-        head = "Plan with example costs" if summary["example_values"] else "Plan"
-        widgets.banner("plan_ahead" if summary["next"] else "inconclusive", head, text)
+    widgets.banner(*text.status(summary), f"{text.next_due(summary)} {text.deadline(summary)}")
 
     def reliability() -> None:
-        widgets.section("Annual β", f"From {summary['as_of']}. Cut off at ±8.")
-        charts.plain(figures.betas(summary), "planned betas")
-        widgets.hint(wording.BETAS_EXPLAINED)
-        if summary["next"]:
-            widgets.table(wording.actions(summary))
-        chosen.download("planned β", lambda: pd.DataFrame(summary["years"]))
+        charts.show(plan_charts.betas(summary), "planned betas", zoom=False)
+        widgets.hint(text.BETAS_EXPLAINED)
+        widgets.table(text.actions(summary))
+        selection.download("planned β", lambda: pd.DataFrame(summary["years"]))
 
     def costs() -> None:
-        widgets.section("Cost against reliability", "Over the rest of the life, discounted to now.")
-        charts.plain(figures.front(summary), "pareto front")
-        widgets.table(wording.comparison(summary))
+        charts.show(plan_charts.front(summary), "pareto front", zoom=False)
+        widgets.table(text.comparison(summary))
 
     widgets.side_by_side(reliability, costs)
-    widgets.section("Basis", wording.model(summary))
-    widgets.table(wording.settings(summary))
-    widgets.notes(wording.with_site_warnings(summary, chosen.result.warnings + detail.warnings))
+    widgets.section("Basis", text.model(summary))
+    widgets.table(text.settings(summary), titled=False)
+    widgets.notes(text.with_site_warnings(summary, selection.result.warnings + detail.warnings))
 
 
-def _records(chosen: Selection, detail: DetailResult) -> None:
+def _records(selection: Selection, detail: DetailResult) -> None:
     if outcome := st.session_state.pop("inspection outcome", None):
         widgets.banner(*outcome)
-    found = [one for one in log.all_inspections(chosen.site) if one.detail == detail.name][::-1]
-    widgets.section(
-        "Inspections and repairs", "The newest first." if found else "None is recorded."
-    )
+    found = [one for one in log.all_inspections(selection.site) if one.detail == detail.name][::-1]
+    table = inspection_records(found)
+    widgets.section(table.title, "The newest first." if found else "None is recorded.")
     if found:
-        widgets.table(wording.records(found))
-        chosen.download("inspections", lambda: pd.DataFrame([one.summary() for one in found]))
+        widgets.table(table, titled=False)
+        selection.download("inspections", lambda: pd.DataFrame([one.summary() for one in found]))
     if not current_user().may_operate:
         widgets.hint("Only an operator may record or withdraw an inspection.")
         return
     standing = [one.id for one in found if not one.withdrawn]
     widgets.side_by_side(
-        lambda: _record_form(chosen, detail), lambda: _withdraw_form(chosen, standing)
+        lambda: _record_form(selection, detail), lambda: _withdraw_form(selection, standing)
     )
 
 
-def _record_form(chosen: Selection, detail: DetailResult) -> None:
+def _record_form(selection: Selection, detail: DetailResult) -> None:
     # A new key empties the form after a record; after a refusal, what was typed stays.
-    config, own = chosen.site.config, f"{chosen.owner} {st.session_state.get('changes', 0)}"
+    config, own = selection.site.config, f"{selection.owner} {st.session_state.get('changes', 0)}"
     today = present().astimezone(config.zone).date()
     first = today.replace(min(config.opened or 1900, today.year), 1, 1)
     widgets.section("Record one", "Give a crack's depth, its length at the surface, or both.")
@@ -108,19 +103,19 @@ def _record_form(chosen: Selection, detail: DetailResult) -> None:
             st.number_input("Length (mm)", value=None, step=1.0, key=f"length {own}")
         st.checkbox("Repaired that day, as new", key=f"repaired {own}")
         st.text_input("Note", key=f"note {own}")
-        change = partial(_record, chosen, detail.name, own)
+        change = partial(_record, selection, detail.name, own)
         st.form_submit_button("Record", on_click=_guarded, args=(change,), key="record")
 
 
-def _withdraw_form(chosen: Selection, numbers: list[int]) -> None:
+def _withdraw_form(selection: Selection, numbers: list[int]) -> None:
     if not numbers:
         return
-    own = f"{chosen.owner} {st.session_state.get('changes', 0)}"
+    own = f"{selection.owner} {st.session_state.get('changes', 0)}"
 
     def change(who: str) -> str:
         if (number := st.session_state[f"number {own}"]) is None:
             raise ShmError("Choose the record to withdraw.")
-        log.withdraw(chosen.site, number, who, st.session_state[f"why {own}"], present())
+        log.withdraw(selection.site, number, who, st.session_state[f"why {own}"], present())
         return f"Record {number} is withdrawn."
 
     widgets.section("Withdraw a wrong one", "It stays listed, and no longer counts.")
@@ -130,7 +125,7 @@ def _withdraw_form(chosen: Selection, numbers: list[int]) -> None:
         st.form_submit_button("Withdraw", on_click=_guarded, args=(change,), key="withdraw")
 
 
-def _record(chosen: Selection, detail: str, own: str, who: str) -> str:
+def _record(selection: Selection, detail: str, own: str, who: str) -> str:
     fields = ("date", "method", "result", "depth", "length", "repaired", "note")
     day, method, result, depth, length, repaired, note = (
         st.session_state[f"{name} {own}"] for name in fields
@@ -141,7 +136,7 @@ def _record(chosen: Selection, detail: str, own: str, who: str) -> str:
         raise ShmError(f"'{_CRACK}' needs a depth or a length, and a size needs '{_CRACK}'.")
     method = None if method == _NO_METHOD else method
     new = Inspection(detail, day, method, depth, length, repaired, note, who)
-    return f"It is number {log.record(chosen.site, new, present()).id}."
+    return f"It is number {log.record(selection.site, new, present()).id}."
 
 
 def _guarded(change: Callable[[str], str]) -> None:
@@ -149,7 +144,7 @@ def _guarded(change: Callable[[str], str]) -> None:
     try:
         if not user.may_operate:
             raise ShmError("Only an operator may record or withdraw an inspection.")
-        state["inspection outcome"] = "inconclusive", "Saved", change(user.name)
+        state["inspection outcome"] = "good", "Saved", change(user.name)
         state["changes"] = state.get("changes", 0) + 1
     except (ShmError, OSError) as error:
-        state["inspection outcome"] = "act_now", "Not saved", str(error)
+        state["inspection outcome"] = "danger", "Not saved", str(error)

@@ -6,59 +6,47 @@ import pandas as pd
 import streamlit as st
 
 from dashboards import charts, widgets
-from dashboards.figures import fatigue as figures
 from dashboards.selection import Selection
 from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult
 from shm.assessment.scenarios import compare_scenarios
 from shm.core.errors import ShmError
 from shm.fatigue.library import CURVES
-from shm.presentation import formats
+from shm.presentation.series.life import scenario_betas
+from shm.presentation.tables import reliability
 from shm.site.settings.site import Scenario
 
 _TRIED = "as set here"
 
 
-def show(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
+def show(selection: Selection, detail: DetailResult, fatigue: Fatigue) -> None:
     left, right = st.columns([1, 3], gap="large")
     with left:
-        changes = _controls(chosen, detail, fatigue)
+        changes = _controls(selection, detail, fatigue)
     with right:
-        scenarios = chosen.site.config.scenarios | (
+        scenarios = selection.site.config.scenarios | (
             {_TRIED: Scenario(**changes)} if changes else {}
         )
         try:
-            outcomes = compare_scenarios(chosen.result, detail.name, scenarios)
+            outcomes = compare_scenarios(selection.result, detail.name, scenarios)
         except ShmError as error:
-            widgets.banner("plan_ahead", "A scenario cannot be worked out", str(error))
+            widgets.banner("caution", "A scenario cannot be worked out", str(error))
             return
-        widgets.section(
-            "Annual β under each scenario",
+        advice = (
             "Move a control to try one. Nothing is saved: to keep a scenario, add it to "
-            "`[scenarios]` in site.toml. Cut off at ±8.",
+            "`[scenarios]` in site.toml."
         )
-        figure = figures.scenarios(outcomes, fatigue, detail.settings.target_beta)
-        charts.plain(figure, "scenarios")
-        found, end = [outcome.summary() for outcome in outcomes], fatigue.last_year
-        widgets.table(
-            [
-                {
-                    "Scenario": row["name"],
-                    f"Damage in {end}": formats.number(row["damage_end_of_life"]),
-                    f"Annual β in {end}": formats.beta(row["beta_annual"]),
-                    f"Cumulative β in {end}": formats.beta(row["beta_cumulative"]),
-                    "Below target": str(row["year_below_target"] or "not in service life"),
-                }
-                for row in found
-            ]
-        )
-        chosen.download("scenarios", lambda: pd.DataFrame(found))
+        chart = scenario_betas(outcomes, fatigue, detail.settings.target_beta)
+        charts.show(chart, "scenarios", zoom=False, advice=advice)
+        found = [outcome.summary() for outcome in outcomes]
+        widgets.table(reliability.scenarios(found, fatigue.last_year))
+        selection.download("scenarios", lambda: pd.DataFrame(found))
 
 
-def _controls(chosen: Selection, detail: DetailResult, fatigue: Fatigue) -> dict[str, Any]:
+def _controls(selection: Selection, detail: DetailResult, fatigue: Fatigue) -> dict[str, Any]:
     """The keys of a `Scenario` that differ from the site's. Empty if none does."""
-    own, now = chosen.owner, fatigue.loading.now.year
-    usual = float(chosen.site.config.traffic_growth_percent)
+    own, now = selection.owner, fatigue.loading.now.year
+    usual = float(selection.site.config.traffic_growth_percent)
     growth = st.slider(
         "Traffic growth (% a year)", -10.0, 10.0, usual, 0.5, "%.1f", key=f"growth {own}"
     )

@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, SiteArgument, print_json, print_table, print_warnings
+from shm.cli.output import JsonFlag, SiteArgument, print_json, print_parts, print_warnings
 
 if TYPE_CHECKING:
-    from datetime import datetime
-
     from shm.site.folder import Site
     from shm.store.alarms import Alarm
 
@@ -28,6 +26,7 @@ def alarms(
     from shm.alarms.log import acknowledge, past_alarms
     from shm.alarms.notify.delivery import delivery_notes
     from shm.core.clock import present
+    from shm.presentation.tables.alarms import alarm_log
     from shm.site.folder import open_site
 
     if (ack is None) != (by is None) or (note and ack is None):
@@ -47,32 +46,11 @@ def alarms(
     else:
         print_alarms(opened, found)
         if everything or ack is not None:
-            entries = sorted((e for alarm in found for e in alarm.log), key=lambda e: e.id)
-            print()
-            print_table(
-                ["Time", "Alarm", "Event", "By", "Text"],
-                (
-                    [_local(opened, e.time), str(e.alarm), e.event, _plain(e.who), _plain(e.text)]
-                    for e in entries
-                ),
-            )
+            print_parts(alarm_log(found, opened.config.zone))
     print_warnings(delivery_notes(opened))
 
 
 def print_alarms(site: "Site", found: Sequence["Alarm"]) -> None:
-    for alarm in found:
-        state = f"since {_local(site, alarm.opened)}"
-        if alarm.cleared:
-            state = f"{_local(site, alarm.opened)} to {_local(site, alarm.cleared)}, cleared"
-        if alarm.acknowledged_by:
-            state += f", acknowledged by {alarm.acknowledged_by}"
-        print(_plain(f"Alarm {alarm.id} ({alarm.level}, {state}): {alarm.message}"), flush=True)
+    from shm.presentation.tables.alarms import alarm_line
 
-
-def _local(site: "Site", time: "datetime") -> str:
-    return f"{time.astimezone(site.config.zone):%Y-%m-%d %H:%M}"
-
-
-def _plain(text: str) -> str:
-    """On one line, and with no codes that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    print_parts(*(alarm_line(alarm, site.config.zone) for alarm in found))

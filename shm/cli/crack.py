@@ -5,13 +5,12 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_warnings, progress
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings, progress
 from shm.cli.studies import (
     ReportOption,
     StudyOrSite,
     check_outputs,
     check_site_options,
-    print_rows,
     write_columns,
     write_study_report,
 )
@@ -52,6 +51,5 @@ def crack(
     if as_json:
         print_json(summary)
     else:
-        print(*text.headlines(result, summary), sep="\n")
-        print_rows(text.steps(result, summary, most=12))
+        print_parts(*text.headlines(result, summary), text.steps(result, summary, most=12))
         print_warnings(summary["warnings"])

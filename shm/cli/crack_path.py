@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_warnings, progress
-from shm.cli.studies import (
-    ReportOption,
-    print_rows,
-    write_study_report,
-)
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings, progress
+from shm.cli.studies import ReportOption, write_study_report
 
 
 def crack_path(
@@ -56,8 +52,6 @@ def crack_path(
     if as_json:
         print_json(summary)
     else:
-        print(result.name)
-        for caption, table in text.tables(result, summary):
-            print_rows(table, caption)
+        print_parts(result.name, *text.tables(result, summary))
         print_warnings(summary["warnings"])
     print_warnings([f"The tables and VTK files are in {out}."] if out else [])

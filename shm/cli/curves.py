@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_table, print_warnings
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings
 
 
 def curves(
@@ -16,9 +16,10 @@ def curves(
 ) -> None:
     """List the S-N curves."""
     from shm.fatigue.library import CURVES, parse_curve
+    from shm.presentation.tables.curves import sn_curves
     from shm.site.settings.fits import expand_curve
 
-    chosen = [parse_curve(expand_curve(name, Path())) for name in ids or CURVES]
+    listed = [parse_curve(expand_curve(name, Path())) for name in ids or CURVES]
     if as_json:
         keys = ("id", "title", "edition", "knee_mpa", "cutoff_mpa", "threshold_mpa")
         print_json(
@@ -26,24 +27,11 @@ def curves(
                 {key: getattr(curve, key) for key in keys}
                 | {"branches": [vars(branch) for branch in curve.branches]}
                 | {"deviations_below_mean": curve.deviations_below_mean}
-                for curve in chosen
+                for curve in listed
             ]
         )
         return
-    print_table(
-        ["ID", "Detail", "Edition", "Slopes", "log K", "Knee (MPa)", "Cut-off (MPa)"],
-        (
-            [
-                curve.id,
-                curve.title,
-                curve.edition,
-                ", ".join(f"{branch.slope:g}" for branch in curve.branches),
-                ", ".join(f"{branch.log_k:.3f}" for branch in curve.branches),
-                *(f"{mpa:.2f}" if mpa else "–" for mpa in (curve.knee_mpa, curve.cutoff_mpa)),
-            ]
-            for curve in chosen
-        ),
-    )
+    print_parts(sn_curves(listed))
     print_warnings(
         [
             "Check a curve against your own copy of its code and your national annex. "

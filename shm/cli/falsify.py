@@ -5,14 +5,8 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_warnings, progress
-from shm.cli.studies import (
-    ReportOption,
-    check_outputs,
-    print_rows,
-    write_columns,
-    write_study_report,
-)
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings, progress
+from shm.cli.studies import ReportOption, check_outputs, write_columns, write_study_report
 
 
 def falsify(
@@ -46,9 +40,7 @@ def falsify(
     if as_json:
         print_json(summary)
     else:
-        print(*text.headlines(summary), sep="\n")
-        for rows in text.tables(summary):
-            print_rows(rows)
+        print_parts(*text.headlines(summary), *text.tables(summary))
         print_warnings(summary["warnings"])
     if out:
         write_columns(result.candidates(), summary["simulated"], out)

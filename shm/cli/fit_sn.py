@@ -2,17 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_warnings
-from shm.cli.studies import (
-    ReportOption,
-    check_outputs,
-    print_rows,
-    write_study_report,
-)
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings
+from shm.cli.studies import ReportOption, check_outputs, write_study_report
 from shm.core.errors import ShmError
 
 
@@ -59,6 +54,7 @@ def fit_sn(
     from shm.fatigue.library import parse_curve
     from shm.fatigue.series import Series
     from shm.site.settings.fits import expand_curve, save_fit
+    from shm.studies.sn_fit import text
     from shm.studies.sn_fit.run import fit_by_method
     from shm.studies.sn_fit.specimens import read_specimens
     from shm.studies.sn_fit.summary import summarise
@@ -93,7 +89,9 @@ def fit_sn(
     if as_json:
         print_json(summary)
     else:
-        _print(summary)
+        tables = text.parameters(summary), text.curves(summary), text.lives(summary)
+        print_parts(text.headline(summary), *tables, "", *text.checks(summary))
+        print_warnings(summary["warnings"])
     if save:
         name = save.name + ("" if fit.slope_fixed else ",range=MPA")
         print_warnings([f'Saved. In a site\'s folder, name it as curve = "fit:{name}".'])
@@ -118,13 +116,3 @@ def _priors(texts: list[str], method: Method) -> dict[str, tuple[float, float]]:
             raise typer.BadParameter(advice, param_hint="--prior") from None
         priors[name] = mean, std
     return priors
-
-
-def _print(summary: dict[str, Any]) -> None:
-    from shm.studies.sn_fit import text as wording
-
-    print(wording.headline(summary))
-    for rows in (wording.parameters(summary), wording.curves(summary), wording.lives(summary)):
-        print_rows(rows)
-    print("", *wording.checks(summary), sep="\n")
-    print_warnings(summary["warnings"])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, SiteArgument, print_json, print_table, print_warnings
+from shm.cli.output import JsonFlag, SiteArgument, print_json, print_parts, print_warnings
 
 
 def inspections(
@@ -52,9 +52,9 @@ def inspections(
 
     from shm.assessment import inspections as log
     from shm.core.clock import present
+    from shm.presentation.tables.inspections import inspection_records
     from shm.site.folder import open_site
     from shm.store.inspections import Inspection
-    from shm.studies.plan.text import records
 
     opened, notes = open_site(site), []
     if withdraw is not None:
@@ -69,8 +69,8 @@ def inspections(
             log.check_detail(opened, detail)
     if as_json:
         print_json([one.summary() for one in found])
-    elif rows := records(found):
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+    elif found:
+        print_parts(inspection_records(found))
     else:
         print(f"{opened.name}: no inspections are recorded{f' for {detail}' if detail else ''}.")
     print_warnings(notes)

@@ -11,6 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from shm.core.progress import Progress
+from shm.presentation.formats import percent
+from shm.presentation.palette import LOOKS
+from shm.presentation.table import Table, Toned
+from shm.presentation.text import one_line
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site's folder.")]
@@ -44,13 +48,26 @@ def _finite(value: Any) -> Any:
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """An aligned table that never shortens a cell, and never reads one as markup."""
     from rich.console import Console
-    from rich.table import Table
+    from rich.markup import escape
+    from rich.table import Table as Grid
     from rich.text import Text
 
-    table = Table(*headers, box=None, pad_edge=False)
+    grid = Grid(*map(escape, headers), box=None, pad_edge=False)
     for row in rows:
-        table.add_row(*map(Text, row))
-    Console(width=10_000).print(table)
+        colours = (LOOKS[cell.tone].colour if isinstance(cell, Toned) else "" for cell in row)
+        grid.add_row(*map(Text, map(one_line, row), colours))
+    Console(width=10_000).print(grid)
+
+
+def print_parts(*parts: str | Table) -> None:
+    """Lines and tables. A table follows an empty line, and one without rows is left out."""
+    for part in parts:
+        if isinstance(part, str):
+            print(part, flush=True)
+        elif part:
+            heading = part.title or part.caption
+            print(f"\n{heading}" if heading else "", flush=True)
+            print_table(part.header, part.rows)
 
 
 @contextmanager
@@ -79,6 +96,6 @@ def _log_progress() -> Progress:
         nonlocal last
         if monotonic() - last >= 5:
             last = monotonic()
-            print(f"{stage}: {done / max(total, 1):.0%}", file=sys.stderr)
+            print(f"{stage}: {percent(done / max(total, 1))}", file=sys.stderr)
 
     return log

@@ -4,14 +4,8 @@ from typing import Annotated
 
 import typer
 
-from shm.cli.output import JsonFlag, print_json, print_warnings
-from shm.cli.studies import (
-    ReportOption,
-    StudyOrSite,
-    check_site_options,
-    print_rows,
-    write_study_report,
-)
+from shm.cli.output import JsonFlag, print_json, print_parts, print_warnings
+from shm.cli.studies import ReportOption, StudyOrSite, check_site_options, write_study_report
 from shm.core.errors import ShmError
 
 
@@ -33,9 +27,9 @@ def plan(
         summary = plan_study(study)
     else:
         result = site_result(open_site(study))
-        chosen = result.detail(detail)
-        summary = plan_detail(result.site, chosen)
-        summary["warnings"] = text.with_site_warnings(summary, result.warnings + chosen.warnings)
+        assessed = result.detail(detail)
+        summary = plan_detail(result.site, assessed)
+        summary["warnings"] = text.with_site_warnings(summary, result.warnings + assessed.warnings)
     if summary["plan"] is None:
         raise ShmError(f"{summary['name']}: {text.no_plan(summary)} {text.deadline(summary)}")
     if report:
@@ -45,9 +39,8 @@ def plan(
     if as_json:
         print_json(summary)
     else:
-        print(summary["name"], text.next_due(summary), text.deadline(summary), sep="\n")
         tables = text.actions, text.comparison, text.front, text.years, text.settings
-        for rows in filter(None, (make(summary) for make in tables)):
-            print_rows(rows)
-        print("", text.model(summary), text.BETAS_EXPLAINED, sep="\n")
+        print_parts(summary["name"], text.next_due(summary), text.deadline(summary))
+        print_parts(*(make(summary) for make in tables), "", text.model(summary))
+        print_parts(text.BETAS_EXPLAINED)
         print_warnings(summary["warnings"])

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from shm.cli.output import progress
+from shm.presentation.formats import count, number
 
 
 def simulate(
@@ -46,4 +47,5 @@ def simulate(
             write_tables((simulated_table(part, truth) for part in parts), out)
         else:
             store_records(simulated_site(out, viaduct), parts)
-    print(f"Wrote {days:g} simulated days of {gauges} gauges at {rate:g} Hz to {out}.")
+    what = f"{count(days, 'simulated day')} of {count(gauges, 'gauge')}"
+    print(f"Wrote {what} at {number(rate, 'g')} Hz to {out}.")

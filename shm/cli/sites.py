@@ -14,6 +14,7 @@ from shm.cli.output import (
     progress,
 )
 from shm.core.errors import ShmError
+from shm.presentation.formats import count
 
 
 def init(
@@ -90,7 +91,8 @@ def update(
             continue
         done.append({"site": site.name, "hours": updated.hours, "samples": updated.samples})
         if not as_json:
-            work = f"analysed {updated.samples:,} samples in {updated.hours:,} channel-hours"
+            samples = count(updated.samples, "sample")
+            work = f"analysed {samples} in {count(updated.hours, 'channel-hour')}"
             print(f"{site.name}: {work if updated.hours else 'no new samples'}.")
             print_alarms(site, alarms)
     if as_json and done:

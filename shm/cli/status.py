@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shm.cli.alarms import print_alarms
-from shm.cli.output import JsonFlag, SitesArgument, print_json, print_table, print_warnings
+from shm.cli.output import JsonFlag, SitesArgument, print_json, print_parts, print_warnings
 
 if TYPE_CHECKING:
     from shm.assessment.results import SiteResult
@@ -54,7 +54,7 @@ def print_status(
     alarms: Sequence[Sequence["Alarm"]] = (),
 ) -> None:
     """`alarms` holds the open ones of each result's site."""
-    from shm.presentation.formats import overview
+    from shm.presentation.tables.details import overview
 
     if as_json:
         summaries = [result.summary() for result in results]
@@ -65,9 +65,6 @@ def print_status(
         print_json(summaries if len(summaries) > 1 else summaries[0])
         return
     for result, found in zip_longest(results, alarms):
-        print(f"{result.site.name}: {result.verdict.text}", flush=True)
-        if result.details:
-            table = overview(result)
-            print_table(list(table.columns), table.to_numpy().tolist())
+        print_parts(f"{result.site.name}: {result.verdict.text}", overview(result))
         print_alarms(result.site, found or ())
         print_warnings([*extra_warnings, *result.all_warnings()])

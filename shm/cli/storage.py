@@ -8,6 +8,7 @@ import typer
 
 from shm.cli.output import JsonFlag, SiteArgument, print_json, progress
 from shm.core.errors import ShmError
+from shm.presentation.formats import count, minute, whole
 
 _MOST_SHOWN = 50
 
@@ -19,16 +20,17 @@ def verify(site: SiteArgument, as_json: JsonFlag = False) -> None:
 
     with progress() as show:
         verification = verify_store(open_site(site).store, show)
-    count = len(verification.problems)
+    problems = len(verification.problems)
     if as_json:
-        print_json({"ok": not count, **asdict(verification)})
-    elif not count:
-        print(f"{site} is whole: its databases and {verification.chunks:,} chunks were checked.")
+        print_json({"ok": not problems, **asdict(verification)})
+    elif not problems:
+        chunks = count(verification.chunks, "chunk")
+        print(f"{site} is whole: its databases and {chunks} were checked.")
     else:
         print(*verification.problems[:_MOST_SHOWN], sep="\n")
-    if count:
-        more = " `--json` lists them all." if count > _MOST_SHOWN and not as_json else ""
-        raise ShmError(f"{site} is damaged in {count:,} place{'s' * (count > 1)}.{more}")
+    if problems:
+        more = " `--json` lists them all." if problems > _MOST_SHOWN and not as_json else ""
+        raise ShmError(f"{site} is damaged in {count(problems, 'place')}.{more}")
 
 
 def backup(
@@ -46,8 +48,8 @@ def backup(
     with progress() as show:
         done = back_up(opened.path, opened.store, destination, show)
     print(
-        f"{destination} is a whole copy of {site}: {done.chunks:,} chunks, "
-        f"{done.copied_chunks:,} copied now."
+        f"{destination} is a whole copy of {site}: {count(done.chunks, 'chunk')}, "
+        f"{whole(done.copied_chunks)} copied now."
     )
 
 
@@ -63,6 +65,6 @@ def retire(
     from shm.site.folder import open_site
 
     found = retention.retire(open_site(site), int(present().timestamp()) * 10**9, delete=yes)
-    before = f"{datetime.fromtimestamp(found.before_ns / 1e9, UTC):%Y-%m-%dT%H:%MZ}"
-    what = f"{found.samples:,} samples in {found.chunks:,} chunks before {before}"
+    before = minute(datetime.fromtimestamp(found.before_ns / 1e9, UTC))
+    what = f"{count(found.samples, 'sample')} in {count(found.chunks, 'chunk')} before {before} UTC"
     print(f"Retired {what}." if yes else f"This would retire {what}. Add --yes to do it.")

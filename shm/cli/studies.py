@@ -1,12 +1,12 @@
 """The arguments and checks that the study commands share."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shm.cli.output import print_table, print_warnings
+from shm.cli.output import print_warnings
 from shm.core.errors import ShmError
 
 if TYPE_CHECKING:
@@ -50,12 +50,6 @@ def check_outputs(inputs: Iterable[Path], outputs: Mapping[str, Path | None]) ->
         if cause := taken.get(path.resolve()):
             raise ShmError(f"{path}: {cause}. Give {flag} a different file.")
         taken[path.resolve()] = f"{flag} writes this file"
-
-
-def print_rows(rows: Sequence[Mapping[str, str]], caption: str = "") -> None:
-    """A table after an empty line. Each row is keyed by the headings."""
-    print(f"\n{caption}" if caption else "")
-    print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def write_columns(columns: Mapping[str, Any], simulated: bool, out: Path) -> None:

@@ -1,7 +1,6 @@
 """What each channel measured, and when."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,6 @@ from shm.assessment.totals import Totals
 from shm.core.grid import HOUR_NS
 from shm.core.kinds import TEMPERATURE
 from shm.site.folder import Site
-
-if TYPE_CHECKING:
-    pass
 
 
 def sensors(site: Site) -> pd.DataFrame:

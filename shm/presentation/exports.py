@@ -19,6 +19,7 @@ from shm.assessment.totals import Totals
 from shm.core.errors import ShmError
 from shm.core.grid import HOUR_NS, SECOND_NS, Run
 from shm.site.folder import Site
+from shm.store.analysis import FOREVER
 
 if TYPE_CHECKING:
     from shm.simulation.viaduct import Record
@@ -130,10 +131,10 @@ def reliability(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     return life.rename(columns=parts).reset_index().assign(provisional=totals.provisional)
 
 
-def masked(site: Site, detail: DetailResult) -> pd.DataFrame:
+def masked(site: Site, detail: DetailResult, start: int = 0, stop: int = FOREVER) -> pd.DataFrame:
     settings = detail.settings
     miner = miner_for(settings.curve, settings) if settings.curve else None
-    return masked_intervals(site, settings.channel, miner)
+    return masked_intervals(site, settings.channel, miner, start, stop)
 
 
 def events(site: Site, detail: DetailResult, totals: Totals) -> pd.DataFrame:

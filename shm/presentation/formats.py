@@ -1,52 +1,41 @@
-"""Results in words and rounded figures, the same on the command line, dashboard and reports."""
+"""Numbers and times as text. Units are left to the heading, unless a function names them."""
 
 import math
-import re
+from datetime import datetime, tzinfo
 
-import pandas as pd
-
-from shm.assessment.doubts import State
-from shm.assessment.fatigue import Fatigue
-from shm.assessment.results import SiteResult
-from shm.assessment.verification import HORIZON_YEARS
 from shm.core.clock import present
 
-STATE_LABELS: dict[State, str] = {
-    "act_now": "Act now",
-    "plan_ahead": "Plan ahead",
-    "inconclusive": "Inconclusive",
-    "on_target": "On target",
-}
-VARIABLE_NAMES = {
-    "delta": "Δ, Miner's sum at failure",
-    "x_w": "Xw, measured stress",
-    "x_s": "Xs, gauge to detail",
-    "x_n": "Xn, number of cycles",
-    "x_l": "Xl, unmeasured load",
-    "log_k": "log K",
-    "sigma": "σ",
-    "u": "U, scatter of the detail",
-}
+UNKNOWN = "–"
+BETA_LIMIT = 8
+"""Beyond ± this, the digits of β mean nothing."""
 
 
-def number(value: float | None, pattern: str = ".3g") -> str:
-    return "–" if value is None or math.isnan(value) else format(value, pattern)
+def number(value: float | None, pattern: str = ".3g", infinite: str = "infinite") -> str:
+    if value is None or math.isnan(value):
+        return UNKNOWN
+    return infinite if math.isinf(value) else format(value, pattern)
 
 
-def years(span: float) -> str:
-    """A remaining life, without its unit."""
-    return f"over {HORIZON_YEARS:,}" if span > HORIZON_YEARS else f"{span:,.{int(span < 100)}f}"
+def beta(value: float | None) -> str:
+    if value is not None and abs(value) > BETA_LIMIT:
+        return f"above {BETA_LIMIT}" if value > 0 else f"below -{BETA_LIMIT}"
+    return number(value, ".2f")
 
 
-def life_left(fatigue: Fatigue) -> str:
-    """The whole years from the stated time until the first year below the target begins."""
-    if (year := fatigue.year_below_target) is None:
-        return f"beyond {fatigue.life.index[-1]}" if fatigue.life["converged"].all() else "–"
-    begins = fatigue.loading.edges[fatigue.life.index.get_loc(year)]
-    left = (begins.timestamp() - fatigue.as_of.timestamp()) / (365.25 * 86_400)
-    if left < 1:
-        return "under a year" if left > 0 else "none left"
-    return f"{int(left)} year{'s' * (int(left) > 1)}"
+def damage(miner_sum: float | None) -> str:
+    return number(miner_sum, ".3g")
+
+
+def mpa(stress: float | None) -> str:
+    return number(stress, ",.1f")
+
+
+def microstrain(strain: float | None) -> str:
+    return number(strain, ",.1f")
+
+
+def whole(value: float | None) -> str:
+    return number(value, ",.0f")
 
 
 def cycle_count(cycles: float) -> str:
@@ -54,16 +43,28 @@ def cycle_count(cycles: float) -> str:
     return number(cycles, ",.0f" if cycles >= 10_000 else ",.1f")
 
 
-def in_print(message: str) -> str:
-    """A terminal's message, with its `commands` in quotation marks."""
-    return re.sub("`([^`]*)`", r"“\1”", message)
+def cycles_to_failure(cycles: float) -> str:
+    """Three digits, which is all that an S-N curve supports."""
+    return number(float(f"{cycles:.3g}"), ",.0f" if 100 <= cycles < 1e12 else ".3g")
 
 
-def beta(value: float | None) -> str:
-    """Beyond ±8 the digits mean nothing."""
-    if value is not None and abs(value) > 8:
-        return "above 8" if value > 0 else "below -8"
-    return number(value, ".2f")
+def money(value: float) -> str:
+    return whole(value) if value >= 100 or not value else number(value)
+
+
+def percent(share: float) -> str:
+    return number(share, ".0%")
+
+
+def coverage(share: float) -> str:
+    """Rounded down, so that 100% means that nothing is missing."""
+    return UNKNOWN if math.isnan(share) else f"{math.floor(1000 * share + 1e-6) / 10:.1f}%"
+
+
+def count(amount: float, thing: str) -> str:
+    """Such as "1 year" and "1,200 samples"."""
+    digits = number(amount, ",g" if amount % 1 else ",.0f")
+    return f"{digits} {thing}" if amount == 1 else f"{digits} {thing}s"
 
 
 def duration(hours: float) -> str:
@@ -75,31 +76,34 @@ def duration(hours: float) -> str:
     return f"{hours * 60:.0f} min" if hours >= 1 / 30 else f"{hours * 3600:.0f} s"
 
 
-def overview(result: SiteResult) -> pd.DataFrame:
-    """A row of text for each detail, by need."""
-    rows = []
-    for detail in result.by_urgency:
-        found, fatigue = detail.summary(), detail.fatigue
-        never = "–" if detail.fatigue is None else "not in service life"
-        rows.append(
-            {
-                "Detail": detail.name,
-                "State": STATE_LABELS[detail.verdict.state],
-                "Curve": found["curve"] or "–",
-                "Measured": duration(found["monitored_hours"]),
-                "Max range (MPa)": number(found["max_range_mpa"], ".1f"),
-                "Traffic damage": number(found["damage_traffic"]),
-                "With slow cycles": number(found["damage_with_slow_cycles"]),
-                "Damage a year": number(found["damage_per_year"]),
-                "Annual β now": beta(fatigue.beta_annual[fatigue.this_year] if fatigue else None),
-                "At end of life": beta(found["beta_annual"]),
-                "Below target": str(found["year_below_target"] or never),
-            }
-        )
-    return pd.DataFrame(rows)
+def short_duration(seconds: float) -> str:
+    """With the fractions of a second, where they matter."""
+    return f"{seconds:.2g} s" if seconds < 10 else duration(seconds / 3600)
 
 
-def age(time: pd.Timestamp) -> str:
+def return_period(days: float) -> str:
+    return count(round(days), "day") if days < 365 else count(round(days / 365), "year")
+
+
+def age(time: datetime) -> str:
     hours = (present().timestamp() - time.timestamp()) / 3600
     # A slow channel's last sample lasts into the future.
     return f"{duration(-hours)} ahead" if hours < -0.25 else f"{duration(max(hours, 0))} ago"
+
+
+def day(time: datetime) -> str:
+    return f"{time:%Y-%m-%d}"
+
+
+def minute(time: datetime, zone: tzinfo | None = None) -> str:
+    """On the clock of `zone`, or else on the time's own."""
+    return f"{time.astimezone(zone) if zone else time:%Y-%m-%d %H:%M}"
+
+
+def second(time: datetime, zone: tzinfo | None = None) -> str:
+    """On the clock of `zone`, or else on the time's own."""
+    return f"{time.astimezone(zone) if zone else time:%Y-%m-%d %H:%M:%S}"
+
+
+def zoned(time: datetime) -> str:
+    return f"{second(time)} {time:%Z}"

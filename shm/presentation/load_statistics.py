@@ -1,7 +1,5 @@
 """Counted cycles summed up in tables that are small enough to plot."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,17 +9,7 @@ from shm.pipeline.analyses.hours import EXACT_FROM_MICROSTRAIN
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 
-if TYPE_CHECKING:
-    pass
-
 _MATRIX_BINS = 32
-
-
-def exceedance(cycles: Cycles, mpa_per_microstrain: float) -> pd.DataFrame:
-    """For each `range_mpa`, falling, the `cycles` that are at least as large."""
-    order = np.argsort(-cycles.ranges)
-    ranges = cycles.ranges[order] * mpa_per_microstrain
-    return pd.DataFrame({"range_mpa": ranges, "cycles": np.cumsum(cycles.counts[order])})
 
 
 def binned_spectrum(spectrum: pd.DataFrame, bins: int = 40) -> pd.DataFrame:

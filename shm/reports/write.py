@@ -1,34 +1,34 @@
 """Writing a site's report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 
 from shm import __version__
 from shm.reports.period import parse_period
-from shm.reports.render.document import Document, Section
+from shm.reports.render.document import Block, Document, section
 from shm.reports.render.formats import write_document
 from shm.reports.render.study import SIMULATED_MARK
-from shm.reports.sections import assumptions, code_check, fatigue, incidents, inspections, settings
 from shm.reports.sections.scope import ReportScope, gather
-from shm.reports.sections.summary import all_details, front_page, warnings
 from shm.site.folder import Site
 
 _SECTIONS = {
-    "Summary": front_page,
-    "Details": all_details,
-    "Warnings": warnings,
-    "Alarms": incidents.alarms,
-    "Inspections": inspections.inspections,
-    "Coverage": fatigue.coverage,
-    "Sensors": incidents.sensors,
-    "Loads": fatigue.loads,
-    "Largest loads": incidents.events,
-    "Damage": fatigue.damage,
-    "Reliability": fatigue.reliability,
-    "Code check and remaining life": code_check.checks,
-    "Assumptions": assumptions.assumptions,
-    "Version, data and settings": settings.settings,
+    "Summary": "summary:front_page",
+    "Details": "details:all_details",
+    "Warnings": "details:warnings",
+    "Alarms": "alarms:alarms",
+    "Inspections": "inspections:inspections",
+    "Coverage": "coverage:coverage",
+    "Sensors": "sensors:sensors",
+    "Loads": "loads:loads",
+    "Largest loads": "events:events",
+    "Damage": "damage:damage",
+    "Reliability": "reliability:reliability",
+    "Code check and remaining life": "code_check:checks",
+    "Assumptions": "assumptions:assumptions",
+    "Version, data and settings": "settings:settings",
 }
+"""In order, each with the `module:function` in `shm.reports.sections` that yields its blocks."""
 
 
 def write_report(
@@ -38,19 +38,24 @@ def write_report(
 
     `notes` are warnings that the site does not hold, such as those from reading its files.
     """
-    chosen = None if period is None else parse_period(period, site.config.zone)
-    out = out or site.path / "reports" / (f"report-{chosen.name}.html" if chosen else "report.html")
-    return write_document(lambda: build_document(gather(site, chosen, notes)), out)
+    span = None if period is None else parse_period(period, site.config.zone)
+    out = out or site.path / "reports" / (f"report-{span.name}.html" if span else "report.html")
+    return write_document(lambda: build_document(gather(site, span, notes)), out)
 
 
 def build_document(scope: ReportScope) -> Document:
     """A section with nothing to say is left out."""
-    site, period = scope.result.site, scope.period
-    sections = [Section(title, list(blocks(scope))) for title, blocks in _SECTIONS.items()]
+    site = scope.result.site
+    sections = [section(title, _blocks(place, scope)) for title, place in _SECTIONS.items()]
     return Document(
         title=site.name,
-        subtitle=f"Fatigue report for {period.title if period else 'the whole record'}",
+        subtitle=f"Fatigue report for {scope.title}",
         mark=SIMULATED_MARK if site.config.simulated else "",
         footer=f"viaduct-shm {__version__}",
-        sections=[section for section in sections if section.blocks],
+        sections=[one for one in sections if one.blocks],
     )
+
+
+def _blocks(place: str, scope: ReportScope) -> Iterable[Block]:
+    blocks: Iterable[Block] = resolve_name(f"shm.reports.sections.{place}")(scope)
+    return blocks

@@ -21,7 +21,7 @@ from shm.core.grid import HOUR_NS
 from shm.presentation import load_statistics
 from shm.presentation.coverage import coverage_by, hourly_coverage
 from shm.presentation.envelopes import waveform
-from shm.presentation.formats import life_left
+from shm.presentation.tables.remaining_life import life_left
 from shm.service.worker import Worker
 from shm.site.folder import create_site, open_site
 from shm.site.settings.factors import save_factors

@@ -4,8 +4,9 @@ import subprocess
 import openpyxl
 import pandas as pd
 
+from shm.presentation.table import table
 from shm.presentation.table_files import write_tables
-from shm.reports.render.document import Document, Section, table
+from shm.reports.render.document import Document, Section
 from shm.reports.render.formats import as_pdf
 
 POINTS_PER_MM = 72 / 25.4

@@ -8,8 +8,9 @@ from shm.alarms.engine import note_analysis
 from shm.alarms.log import acknowledge
 from shm.assessment.totals import Totals
 from shm.assessment.update import update_site
+from shm.presentation.table import Table
 from shm.reports.period import parse_period
-from shm.reports.render.document import Bullets, Table
+from shm.reports.render.document import Bullets
 from shm.reports.sections.scope import gather
 from shm.reports.sections.summary import front_page
 from shm.reports.write import build_document
@@ -20,7 +21,7 @@ START = pd.Timestamp("2026-03-10T12:00Z")
 @pytest.fixture
 def march(new_site, put, monkeypatch):
     """Of March: an hour of lorries of 100 MPa, one of twice that, a spike, and a dead gauge."""
-    monkeypatch.setattr("shm.reports.sections.fatigue.svg", lambda *panels, **size: "")
+    monkeypatch.setattr("shm.reports.render.charts.svg", lambda *panels, **size: "")
     site = new_site('[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200\ngamma_mf = 1')
     signal = np.tile(np.r_[np.zeros(200), 500 * np.hanning(41), np.zeros(359)], 60)
     signal[6000:6600] *= 2
@@ -44,7 +45,7 @@ def test_page_one_tells_of_an_overload_and_an_unmet_code_check(march, monkeypatc
 
 def test_incidents_and_checks(march):
     tables = {
-        section.title: [dict(zip(table.header, row, strict=True)) for row in table.rows]
+        section.title: table.records
         for section in build_document(march).sections
         for table in [block for block in section.blocks if isinstance(block, Table)][:1]
     }
@@ -61,7 +62,7 @@ def test_incidents_and_checks(march):
         "Time": "2026-03-10 12:10:22",
         "Channel": "SG",
         "Overload": "yes",
-        "Range (µε)": "1000.0",
+        "Range (µε)": "1,000.0",
     }
     (check,) = tables["Code check and remaining life"]
     assert check["Check"] == "not met"

@@ -10,8 +10,9 @@ import pytest
 
 from shm.cli.main import main
 from shm.core.errors import ShmError
+from shm.presentation.table import Table
 from shm.reports.period import parse_period
-from shm.reports.render.document import Figure, KeyFigures, Table
+from shm.reports.render.document import Figure, KeyFigures
 from shm.reports.sections.scope import gather
 from shm.reports.write import build_document, write_report
 from shm.site.folder import create_site, open_site
@@ -55,7 +56,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def no_charts(monkeypatch):
-    monkeypatch.setattr("shm.reports.sections.fatigue.svg", lambda *panels, **size: "")
+    monkeypatch.setattr("shm.reports.render.charts.svg", lambda *panels, **size: "")
 
 
 def blocks(site, period, title, kind):

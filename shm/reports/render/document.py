@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-import pandas as pd
+from shm.presentation.palette import Tone
+from shm.presentation.table import Table
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Banner:
-    """`level` gives the colour, and `label` says the same in words."""
+    """`tone` gives the colour, and `label` says the same in words."""
 
-    level: str
+    tone: Tone
     label: str
     text: str
     kind: str = field(default="banner", init=False)
@@ -40,17 +41,6 @@ class KeyFigures:
 
     pairs: Sequence[tuple[str, str]]
     kind: str = field(default="key_figures", init=False)
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `text_columns` are set to the left, and the others, numbers, to the right."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    caption: str
-    text_columns: int
-    kind: str = field(default="table", init=False)
 
 
 @dataclass(frozen=True)
@@ -69,6 +59,11 @@ class Section:
     blocks: Sequence[Block]
 
 
+def section(title: str, blocks: Iterable[Block]) -> Section:
+    """A table without rows is left out."""
+    return Section(title, [block for block in blocks if block])
+
+
 @dataclass(frozen=True)
 class Document:
     """The first section has page one to itself. `mark` stands on every page."""
@@ -78,9 +73,3 @@ class Document:
     mark: str
     footer: str
     sections: Sequence[Section]
-
-
-def table(rows: Iterable[dict[str, str]], caption: str = "", text_columns: int = 1) -> Table:
-    """From rows that are keyed by their columns' headings."""
-    frame = pd.DataFrame(rows)
-    return Table(list(frame.columns), frame.to_numpy().tolist(), caption, text_columns)

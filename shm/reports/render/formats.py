@@ -5,11 +5,14 @@ import json
 import subprocess
 import sys
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import fields
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from shm.core.errors import ShmError
+from shm.presentation import palette
+from shm.presentation.table import Table
 from shm.reports.render.document import Document
 from shm.store.files import write_whole
 
@@ -31,13 +34,20 @@ def as_html(document: Document) -> bytes:
     jinja = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     # As images, figures can run no script, and the ids in one cannot clash with another's.
     jinja.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
-    return jinja.from_string(_template("report.html")).render(document=document).encode()
+    template = jinja.from_string(_template("report.html"))
+    return template.render(document=document, colours=palette.css()).encode()
+
+
+def _as_data(part: Any) -> dict[str, Any]:
+    tones = {"tones": part.tones} if isinstance(part, Table) else {}
+    return {field.name: getattr(part, field.name) for field in fields(part)} | tones
 
 
 def as_pdf(document: Document) -> bytes:
     """In a process of its own: Typst keeps memory from each report, which would pile up."""
     # The content goes in as JSON, so that none of it is ever read as markup.
-    job = json.dumps([_template("report.typ"), json.dumps(asdict(document))]).encode()
+    content = _as_data(document) | {"colours": palette.template_colours()}
+    job = json.dumps([_template("report.typ"), json.dumps(content, default=_as_data)]).encode()
     done = subprocess.run([sys.executable, "-P", "-c", _TYPESET], input=job, capture_output=True)
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

@@ -1,14 +1,10 @@
-"""What the reports of studies and sites have alike. Colours are Okabe and Ito's."""
+"""What the reports of studies and sites have alike."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
-
-from matplotlib.axes import Axes
 
 from shm import __version__
-from shm.reports.render.document import Block, Document, Section
+from shm.reports.render.document import Block, Document, section
 
-BLUE, SKY, ORANGE, RED = "#0072b2", "#9fd0ee", "#e69f00", "#d55e00"
 SIMULATED_MARK = "Simulated data: no real structure"
 
 
@@ -20,21 +16,5 @@ def study_document(
         subtitle=subtitle,
         mark=SIMULATED_MARK if simulated else "",
         footer=f"viaduct-shm {__version__}",
-        sections=[Section(heading, list(blocks)) for heading, blocks in sections.items()],
+        sections=[section(heading, blocks) for heading, blocks in sections.items()],
     )
-
-
-def legend_above(axes: Axes, columns: int, **style: Any) -> None:
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        borderaxespad=0,
-        **style,
-    )
-
-
-def grid(axes: Axes, axis: Literal["both", "x"] = "both") -> None:
-    axes.grid(axis=axis, color="#e4e4e4", linewidth=0.5)
-    axes.set_axisbelow(True)

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from shm.assessment.inspections import latest_crack
 from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
-from shm.presentation.formats import beta, in_print
-from shm.reports.render.document import Block, Paragraph, table
+from shm.presentation.formats import beta
+from shm.presentation.table import table
+from shm.presentation.tables.inspections import inspection_records
+from shm.presentation.tables.reliability import beta_now
+from shm.presentation.text import in_print
+from shm.reports.render.document import Block, Paragraph
 from shm.reports.sections.scope import MOST_PLOTTED, ReportScope
 from shm.site.folder import Site
-from shm.studies.plan import text as wording
+from shm.studies.plan.text import action_name
 
 _MOST_RECORDS = 40
 _NOW, _NEVER = "0000", "9999"
@@ -32,7 +36,7 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
         is_updated = any(due.updated_beta != "–" for due in dues)
         rows = (
             {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
-            | {"S-N β now": _beta_now(scope.result.detail(d.detail))}
+            | {"S-N β now": beta_now(scope.result.detail(d.detail).fatigue)}
             | ({"Least updated β": d.updated_beta} if is_updated else {})
             for d in dues
         )
@@ -43,7 +47,7 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
             " The updated β does, and is the least annual β in the rest of the service life with "
             "nothing more done."
         )
-        yield table(rows, caption, text_columns=3)
+        yield table(rows, "Due next", caption, text_columns=3)
         yield from (Paragraph(due.problem) for due in dues if due.problem)
         if not scope.result.site.config.plan.model_fields_set:
             yield Paragraph(
@@ -53,13 +57,8 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
     found = sorted((one for d in scope.details for one in d.inspections), key=lambda o: o.date)
     if found:
         shown = found[::-1][:_MOST_RECORDS]
-        caption = f"The latest {len(shown)} of {len(found)} recorded inspections and repairs."
-        yield table(wording.records(shown), caption, text_columns=7)
-
-
-def _beta_now(detail: DetailResult) -> str:
-    fatigue = detail.fatigue
-    return beta(fatigue.beta("beta_annual", fatigue.this_year) if fatigue else None)
+        caption = f"The latest {len(shown)} of {len(found)} recorded."
+        yield inspection_records(shown, caption)
 
 
 def next_inspection(scope: ReportScope) -> Iterator[str]:
@@ -113,7 +112,7 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
         return _Due(name, _NOW, assess, "records", updated)
     if found.get("plan"):
         step, basis = found["next"], "plan" + ", with example costs" * bool(found["example_values"])
-        what = wording.action_name(step) if step else ""
+        what = action_name(step) if step else ""
     else:
         step, what = found["below_target"], "inspection"
         basis = "updated β" if detail.inspections else "S-N β"

@@ -1,4 +1,4 @@
-"""Page one: the verdict, what changed and what to do. Then every detail, and every warning."""
+"""Page one: the verdict, what changed and what to do."""
 
 from collections.abc import Iterator
 
@@ -6,28 +6,16 @@ from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult
 from shm.assessment.verification import code_check_summary
 from shm.core.errors import name_some
-from shm.presentation.formats import (
-    STATE_LABELS,
-    beta,
-    cycle_count,
-    duration,
-    in_print,
-    number,
-    overview,
-)
-from shm.reports.render.document import (
-    Banner,
-    Block,
-    Bullets,
-    Heading,
-    KeyFigures,
-    Paragraph,
-    table,
-)
-from shm.reports.sections.fatigue import beta_chart, with_finite_beta
-from shm.reports.sections.incidents import alarms_in, largest_loads
+from shm.presentation.formats import beta, damage, day, duration, percent, whole, zoned
+from shm.presentation.names import STATE_LABELS
+from shm.presentation.palette import STATE_TONES
+from shm.presentation.tables.alarms import is_open_at
+from shm.presentation.tables.details import key_figures
+from shm.presentation.text import in_print
+from shm.reports.render.document import Banner, Block, Bullets, Heading, KeyFigures, Paragraph
 from shm.reports.sections.inspections import next_inspection
-from shm.reports.sections.scope import ReportScope, local_time
+from shm.reports.sections.reliability import beta_figure, with_finite_beta
+from shm.reports.sections.scope import ReportScope
 from shm.site.settings.alarms import ALARM_KINDS
 
 _MOST_NAMED = 3
@@ -36,41 +24,27 @@ _WEEK_HOURS = 168
 
 def front_page(scope: ReportScope) -> Iterator[Block]:
     found = scope.result.verdict
-    yield Banner(found.state, STATE_LABELS[found.state], found.text)
+    yield Banner(STATE_TONES[found.state], STATE_LABELS[found.state], found.text)
     if scope.result.channels:
         start, end = scope.span
         yield Paragraph(
-            f"Stated for {scope.result.at:%Y-%m-%d}, and based on strain from {local_time(start)} "
-            f"to {local_time(end)}."
+            f"Stated for {day(scope.result.at)}, and based on strain from {zoned(start)} "
+            f"to {zoned(end)}."
         )
     if scope.measured:
         yield _key_figures(scope.measured[0][0])
         if scope.assessed:
+            first = scope.assessed[0][0]
             yield Paragraph(
-                "β is the reliability index: higher is safer. The target is for the annual β. "
-                "Damage is Miner's sum: at 1, the life that the S-N curve gives is used up."
+                "β is the reliability index: higher is safer. The target for the annual β of "
+                f"{first.name} is {first.settings.target_beta:g}. Damage is Miner's sum, estimates "
+                "included: at 1, the life that the S-N curve gives is used up."
             )
         yield Heading("What changed")
         yield Bullets(list(_changes(scope)))
     yield Heading("What to do")
     yield Bullets(list(_actions(scope)))
-    yield from (beta_chart(*found) for found in with_finite_beta(scope)[:1])
-
-
-def all_details(scope: ReportScope) -> Iterator[Block]:
-    if scope.details:
-        rows = overview(scope.result).rename(columns={"At end of life": "Annual β, end of life"})
-        rows["Below target"] = rows["Below target"].replace("not in service life", "no")
-        caption = (
-            "The detail that needs attention soonest stands first. Traffic damage, and that with "
-            "slow cycles, are of the measured time alone. Now is the day stated on page one."
-        )
-        yield table((dict(row) for _, row in rows.iterrows()), caption, text_columns=3)
-
-
-def warnings(scope: ReportScope) -> Iterator[Block]:
-    if lines := scope.result.all_warnings():
-        yield Bullets([in_print(line) for line in lines])
+    yield from (beta_figure(*found) for found in with_finite_beta(scope)[:1])
 
 
 def _some(names: list[str]) -> str:
@@ -78,24 +52,9 @@ def _some(names: list[str]) -> str:
 
 
 def _key_figures(detail: DetailResult) -> KeyFigures:
-    found, fatigue = detail.summary(), detail.fatigue
-    pairs = [(duration(found["monitored_hours"]), f"measured on {detail.name}")]
-    if fatigue is None:
-        pairs += [
-            (cycle_count(found["cycles"]), "traffic cycles"),
-            (f"{found['max_range_mpa']:.1f} MPa", "largest stress range"),
-        ]
-    else:
-        target = f"target\N{NO-BREAK SPACE}{found['target_beta']:g}"
-        pairs += [
-            (number(sum(fatigue.so_far.values())), "its damage so far, estimates included"),
-            (
-                beta(fatigue.beta("beta_annual", fatigue.this_year)),
-                f"its annual β in {fatigue.this_year} ({target})",
-            ),
-            (beta(found["beta_annual"]), f"its annual β in {fatigue.last_year}, the end of life"),
-        ]
-    return KeyFigures(pairs)
+    measured = duration(detail.totals.measured_hours if detail.totals else 0)
+    pairs = [(value, label) for label, value in key_figures(detail).items()]
+    return KeyFigures([(measured, f"Measured on {detail.name}"), *pairs])
 
 
 def _changes(scope: ReportScope) -> Iterator[str]:
@@ -111,10 +70,10 @@ def _changes(scope: ReportScope) -> Iterator[str]:
         lines = [(d.name, text) for d, _, _ in scope.assessed if (text := _last_week(d))]
         if not lines:
             yield "Nothing to compare yet: that takes two weeks of data with measured damage."
-    if overloads := [load for load in largest_loads(scope) if load.is_overload]:
+    if overloads := [event for event in scope.events.itertuples() if event.overload]:
         worst = overloads[0]
         yield (
-            f"There was an overload. The largest range was {worst.range_microstrain:,.0f} µε, on "
+            f"There was an overload. The largest range was {whole(worst.range_microstrain)} µε, on "
             f"{worst.channel} on {worst.time:%Y-%m-%d at %H:%M}."
         )
     yield from (f"{name}: {text}" for name, text in lines[:_MOST_NAMED])
@@ -124,13 +83,13 @@ def _changes(scope: ReportScope) -> Iterator[str]:
 
 def _change(now: Fatigue, then: Fatigue | None) -> str:
     if then is None:
-        return f"first assessed in this period, with {number(now.damage_measured)} damage measured."
-    rates = (number(fatigue.damage_per_year) for fatigue in (then, now))
+        return f"first assessed in this period, with {damage(now.damage_measured)} damage measured."
+    rates = (damage(fatigue.damage_per_year) for fatigue in (then, now))
     betas = (beta(fatigue.beta("beta_annual", now.last_year)) for fatigue in (then, now))
     years = [fatigue.year_below_target or "none" for fatigue in (then, now)]
     below = f"; the first year below target {_moved(*years)}" * (years != ["none", "none"])
     text = (
-        f"measured damage grew by {number(now.damage_measured - then.damage_measured)}. "
+        f"measured damage grew by {damage(now.damage_measured - then.damage_measured)}. "
         f"Damage a year {_moved(*rates)}; annual β at the end of life {_moved(*betas)}{below}."
     )
     provisional = then.life_load.rate.provisional
@@ -145,16 +104,16 @@ def _last_week(detail: DetailResult) -> str | None:
     """Whole weeks hold the same mix of days, so a week is the shortest fair comparison."""
     if detail.totals is None or detail.fatigue is None or detail.totals.provisional:
         return None
-    hours, damage = detail.totals.windows["measured_hours"], detail.fatigue.damage_by_window
+    hours, sums = detail.totals.windows["measured_hours"], detail.fatigue.damage_by_window
     week = round(_WEEK_HOURS / detail.totals.windows["hours"].median())
     (old_hours, old), (new_hours, new) = (
-        (hours.iloc[part].sum(), damage["measured"].iloc[part].sum())
+        (hours.iloc[part].sum(), sums["measured"].iloc[part].sum())
         for part in (slice(-week), slice(-week, None))
     )
     if len(hours) < 2 * week or not (old > 0 and new_hours > 0):
         return None
     return (
-        f"damage per hour in its latest week was {new / new_hours / (old / old_hours):.0%} "
+        f"damage per hour in its latest week was {percent(new / new_hours / (old / old_hours))} "
         "of its average before."
     )
 
@@ -167,7 +126,7 @@ def _actions(scope: ReportScope) -> Iterator[str]:
         yield from map(in_print, scope.result.warnings)
     yield from next_inspection(scope)
     if waiting := [
-        ALARM_KINDS[alarm.kind].lower() for alarm, is_open in alarms_in(scope) if is_open
+        ALARM_KINDS[alarm.kind].lower() for alarm in scope.alarms if is_open_at(alarm, scope.until)
     ]:
         what = "the open alarm" if len(waiting) == 1 else f"the {len(waiting)} open alarms"
         yield f"Attend to {what}: {_some(list(dict.fromkeys(waiting)))}."

@@ -1,17 +1,17 @@
 #let report = json(bytes(sys.inputs.document))
-#let grey = rgb("#55606e")
-#let rule = 0.5pt + rgb("#c9d1da")
-#let colours = (act_now: "#d55e00", plan_ahead: "#e69f00", inconclusive: "#777777", on_target: "#0072b2")
+#let colours = report.colours
+#let grey = rgb(colours.muted)
+#let rule = 0.5pt + rgb(colours.rule)
 #let note(body) = text(9pt, fill: grey, body)
 
 #set document(title: report.title + ": " + report.subtitle)
-#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", fill: rgb("#1c2430"))
+#set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", fill: rgb(colours.text))
 #set list(spacing: 0.9em)
 #set page(
   paper: "a4",
   margin: (x: 18mm, y: 22mm),
   header: if report.mark != "" {
-    block(width: 100%, fill: rgb("#fdf0d0"), inset: 5pt, align(center, strong(report.mark)))
+    block(width: 100%, fill: rgb(colours.looks.mark.tint), inset: 5pt, align(center, strong(report.mark)))
   },
   footer: context note[
     #report.title · #report.subtitle · #report.footer #h(1fr) #counter(page).display("1 / 1", both: true)
@@ -19,7 +19,7 @@
 )
 #show heading.where(level: 1): it => block(
   width: 100%, stroke: (bottom: rule), inset: (bottom: 5pt), above: 1.5em, below: 0.8em, sticky: true,
-  text(15pt, fill: rgb("#0b4f7c"), it.body),
+  text(15pt, fill: rgb(colours.accent), it.body),
 )
 
 // A long name without spaces may break, and so stays inside its cell.
@@ -53,8 +53,8 @@
   paragraph: it => par(it.text),
   bullets: it => list(..it.lines),
   banner: it => {
-    let colour = rgb(colours.at(it.level))
-    block(width: 100%, fill: colour.lighten(87%), stroke: (left: 4pt + colour), inset: 12pt)[
+    let look = colours.looks.at(it.tone)
+    block(width: 100%, fill: rgb(look.tint), stroke: (left: 4pt + rgb(look.colour)), inset: 12pt)[
       #strong(upper(it.label)) \ #text(14pt, it.text)
     ]
   },
@@ -64,17 +64,21 @@
   ),
   table: it => block(above: 1.2em, below: 1.4em, layout(room => {
     let kept(cell) = if cell.len() < 11 { box(cell) } else { wrapped(cell) }
+    let toned(tone, body) = if tone == none { body } else { text(rgb(colours.looks.at(tone).ink), body) }
     let drawn = text(table-size, table(
       columns: column-widths(it, room.width),
       align: (x, y) => (if x < it.text_columns { left } else { right }) + (if y == 0 { bottom } else { top }),
       stroke: (_, _) => (bottom: rule),
-      fill: (_, y) => if y == 0 { rgb("#f0f3f6") },
+      fill: (_, y) => if y == 0 { rgb(colours.panel) },
       inset: padding,
       table.header(..it.header.map(strong)),
-      ..it.rows.flatten().map(cell => table.cell(breakable: cell.len() > 600, kept(cell))),
+      ..it.rows.flatten().zip(it.tones.flatten()).map(((cell, tone)) => {
+        table.cell(breakable: cell.len() > 600, toned(tone, kept(cell)))
+      }),
     ))
     block(breakable: measure(drawn, width: room.width).height > 75mm, {
-      if it.caption != "" { block(sticky: true, below: 0.6em, note(it.caption)) }
+      let title = if it.title != "" { text(9pt, strong(it.title + ". ")) }
+      if it.title + it.caption != "" { block(sticky: true, below: 0.6em, title + note(it.caption)) }
       drawn
     })
   })),

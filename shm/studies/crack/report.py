@@ -8,20 +8,17 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from shm.fracture.variables import Floats
-from shm.reports.render.charts import svg
-from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
-from shm.reports.render.study import BLUE, ORANGE, RED, SKY, grid, legend_above, study_document
+from shm.presentation.formats import BETA_LIMIT
+from shm.presentation.palette import BLUE, GREY, INK, ORANGE, RED, SKY
+from shm.reports.render.charts import grid, legend_above, svg
+from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph
+from shm.reports.render.study import study_document
 from shm.studies.crack import text
 from shm.studies.crack.run import CrackResult
 
-_BETA_LIMIT = 8
-
 
 def crack_document(result: CrackResult, summary: text.Summary) -> Document:
-    steps = table(
-        text.steps(result, summary, most=30),
-        "A size is that which this share of the cracks stays under; failed ones count as larger.",
-    )
+    steps = text.steps(result, summary, most=30)
     sections = {"Result": _result(result, summary), "Model": _model(result), "Over time": [steps]}
     return study_document("Crack growth", result.name, sections, result.simulated)
 
@@ -44,7 +41,7 @@ def _result(result: CrackResult, summary: text.Summary) -> Iterator[Block]:
 
 def _model(result: CrackResult) -> Iterator[Block]:
     yield Bullets(list(text.assumptions(result)))
-    yield table(text.variables(result), "1 MPa√m is 31.62 MPa√mm.", text_columns=3)
+    yield text.variables(result)
     panels, caption = [partial(_factor, result)], "The geometry factor in K = Y · σ · √(πa)."
     if result.shape.mixed_mode:
         panels += [partial(_modes, result), partial(_kink, result)]
@@ -60,7 +57,7 @@ def _times(result: CrackResult, axes: Axes) -> Floats:
     axes.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.0f}" if years else "{x:,.0f}")
     if site:
-        axes.axvline(site.this_year, color="grey", linewidth=0.7, label="This year")
+        axes.axvline(site.this_year, color=GREY, linewidth=0.7, label="This year")
     return times
 
 
@@ -79,7 +76,7 @@ def _sizes(result: CrackResult, axes: Axes) -> None:
     if found.samples > 1:
         axes.plot(times, sizes[2], "--", color=RED, label="95%")
         band = sizes[0], np.minimum(sizes[2], top)
-        axes.fill_between(times, *band, color=SKY, alpha=0.45, linewidth=0, label="5 to 95%")
+        axes.fill_between(times, *band, color=SKY, alpha=0.3, linewidth=0, label="5 to 95%")
     if top > 10 * bottom:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -98,8 +95,8 @@ def _reliability(result: CrackResult, axes: Axes) -> None:
         axes.plot(times, beta, linestyle=style, marker=".", markersize=2, color=colour, label=label)
         axes.fill_between(times, beta - reach, beta + reach, color=colour, alpha=0.2, linewidth=0)
     if site:
-        sn = np.where(site.sn_beta_annual < _BETA_LIMIT, site.sn_beta_annual, np.nan)
-        axes.plot(times, sn, "-.", color="black", label="Annual, by the S-N curve")
+        sn = np.where(site.sn_beta_annual < BETA_LIMIT, site.sn_beta_annual, np.nan)
+        axes.plot(times, sn, "-.", color=INK, label="Annual, by the S-N curve")
     if result.target_beta:
         axes.axhline(result.target_beta, color=RED, linestyle=":", label="Annual target")
     axes.set(ylabel="β")

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from shm.presentation import formats
+from shm.presentation.table import Row, Table, table
 from shm.studies.crack.run import CrackResult
 
 Summary = dict[str, Any]
@@ -35,13 +37,6 @@ def beta(step: Summary, kind: str) -> str:
     return "not resolved" if math.isnan(value) else f"{value:z.2f} ± {max(error, 0.01):.2f}"
 
 
-def _sn_beta(value: float) -> str:
-    # It brings the whole pipeline with it, which a study without a site does not need.
-    from shm.presentation import formats
-
-    return formats.beta(value)
-
-
 def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:
     last, site = summary["steps"][-1], result.load.monitoring
     year = "" if site else "year "
@@ -71,7 +66,7 @@ def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:
         )
 
 
-def steps(result: CrackResult, summary: Summary, most: int) -> list[dict[str, str]]:
+def steps(result: CrackResult, summary: Summary, most: int) -> Table:
     """Evenly spaced up to the last, with this year and the first below the target."""
     every, site = math.ceil(len(summary["steps"]) / most), result.load.monitoring
     wanted = {summary["year_below_target"], site.this_year if site else None} - {None}
@@ -80,7 +75,7 @@ def steps(result: CrackResult, summary: Summary, most: int) -> list[dict[str, st
         if left % every and step.get("year") not in wanted:
             continue
         row = {"Year": str(step["year"])} if "year" in step else {}
-        row["Cycles"] = f"{step['cycles']:,.0f}"
+        row["Cycles"] = formats.whole(step["cycles"])
         for band in (5, 50, 95):
             size = step[f"size_{band}_mm"]
             row[f"Size {band}% (mm)"] = "failed" if math.isinf(size) else f"{size:#.3g}".rstrip(".")
@@ -88,9 +83,12 @@ def steps(result: CrackResult, summary: Summary, most: int) -> list[dict[str, st
             kinds = ("cumulative", "annual") if "year" in step else ("cumulative",)
             row |= {f"β {kind}": beta(step, kind) for kind in kinds}
         if site:
-            row["β annual, S-N"] = _sn_beta(step["sn_beta_annual"])
+            row["β annual, S-N"] = formats.beta(step["sn_beta_annual"])
         rows.append(row)
-    return rows[::-1]
+    caption = (
+        "A size is that which this share of the cracks stays under; failed ones count as larger."
+    )
+    return table(rows[::-1], caption=caption)
 
 
 def assumptions(result: CrackResult) -> Iterator[str]:
@@ -115,7 +113,11 @@ def assumptions(result: CrackResult) -> Iterator[str]:
         )
 
 
-def variables(result: CrackResult) -> Iterator[dict[str, str]]:
+def variables(result: CrackResult) -> Table:
+    return table(_variables(result), caption="1 MPa√m is 31.62 MPa√mm.", text_columns=3)
+
+
+def _variables(result: CrackResult) -> Iterator[Row]:
     units = result.model.law.units.replace("*sqrt(", "√").replace(")", "")
     for key, variable in result.model.variables.items():
         name, unit = _VARIABLES[key]

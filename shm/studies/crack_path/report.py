@@ -11,22 +11,21 @@ from matplotlib.tri import Triangulation
 
 from shm.fracture.variables import Floats
 from shm.fracture.xfem.bodies import Body
-from shm.reports.render.charts import svg
-from shm.reports.render.document import Block, Bullets, Document, Figure, table
-from shm.reports.render.study import BLUE, ORANGE, RED, grid, legend_above, study_document
+from shm.presentation.palette import CATEGORIES, INK, RED, RULE
+from shm.reports.render.charts import grid, legend_above, svg
+from shm.reports.render.document import Block, Bullets, Document, Figure
+from shm.reports.render.study import study_document
 from shm.studies.crack_path import text
 from shm.studies.crack_path.run import PathResult, Run
 
-_COLOURS = (BLUE, ORANGE, "#009e73", RED, "#cc79a7", "#56b4e9")
 _MARKERS = "os^Dv<"
 
 
 def path_document(result: PathResult, summary: text.Summary) -> Document:
-    blocks: list[Block] = [table(rows, caption) for caption, rows in text.tables(result, summary)]
     warnings = [Bullets(summary["warnings"])] if summary["warnings"] else []
     sections: dict[str, list[Block]] = {
         "Result": [*warnings, *_figures(result)],
-        "Tables": blocks,
+        "Tables": [*text.tables(result, summary)],
         "Model": [Bullets(list(text.assumptions(result)))],
     }
     return study_document("Crack path", result.name, sections)
@@ -50,7 +49,7 @@ def _figures(result: PathResult) -> Iterator[Figure]:
 
 
 def _outline(body: Body, axes: Axes) -> None:
-    axes.add_collection(LineCollection(list(body.outline), colors="black", linewidths=0.7))
+    axes.add_collection(LineCollection(list(body.outline), colors=INK, linewidths=0.7))
     axes.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
 
 
@@ -80,7 +79,7 @@ def _body(result: PathResult, axes: Axes) -> None:
             label = axes.annotate(str(number), at, (3, above), textcoords="offset points")
             label.set_bbox({"facecolor": "white", "edgecolor": RED, "pad": 1, "linewidth": 0.5})
     if result.base.study.crack:
-        axes.plot(*result.base.crack().points.T, color="black")
+        axes.plot(*result.base.crack().points.T, color=INK)
     axes.autoscale_view()
 
 
@@ -94,12 +93,12 @@ def _paths(runs: list[Run], axes: Axes) -> None:
     centre, half = (points.min(0) + points.max(0)) / 2, 0.7 * np.ptp(points, axis=0).max()
     edges = body.mesh.p.T[body.mesh.facets.T]
     seen = edges[(np.abs(edges - centre).max(axis=2) < 2 * half).any(axis=1)]
-    axes.add_collection(LineCollection(list(seen), colors="#dcdcdc", linewidths=0.3, zorder=0))
+    axes.add_collection(LineCollection(list(seen), colors=RULE, linewidths=0.3, zorder=0))
     _outline(body, axes)
     for run, colour in _coloured(runs):
         label = "".join(f"{value:g}" for value in run.changed.values())
         axes.plot(*run.path.steps[-1].crack.points.T, ".-", color=colour, markersize=2, label=label)
-    axes.plot(*runs[0].path.steps[0].crack.points.T, color="black")
+    axes.plot(*runs[0].path.steps[0].crack.points.T, color=INK)
     axes.set(xlim=centre[0] + [-half, half], ylim=centre[1] + np.array([-half, half]))
     if title := "".join(runs[0].changed):
         axes.legend(
@@ -129,7 +128,7 @@ def _swept(result: PathResult, load: str, key: str, label: str, axes: Axes) -> N
     for number, name in enumerate(dict.fromkeys(path["variant"] for path in paths)):
         own = sorted((p for p in paths if p["variant"] == name), key=lambda p: p["loads"][load])
         x, y = np.array([(path["loads"][load], path[key]) for path in own], float).T
-        whole, colour = np.array([path["end"] == "steps" for path in own]), _COLOURS[number % 6]
+        whole, colour = np.array([path["end"] == "steps" for path in own]), CATEGORIES[number % 6]
         style = f"{_MARKERS[number % 6]}-"
         axes.plot(x, np.where(whole, y, np.nan), style, color=colour, markersize=3, label=name)
         axes.plot(x[~whole], y[~whole], "x", color=colour)

@@ -4,36 +4,32 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from shm.presentation.formats import UNKNOWN, number
+from shm.presentation.table import Row, Table, table
 from shm.studies.crack_path.case import BASE
 from shm.studies.crack_path.run import PathResult, Run
 
 Summary = dict[str, Any]
-Rows = list[dict[str, str]]
 _ENDS = {"steps": "all steps taken", "boundary": "at the surface"}
 
 
 def _number(value: float | None, style: str) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    return "never" if math.isinf(value) else format(value, style)
+    return number(value, style, infinite="never")
 
 
-def _modes(row: Summary) -> dict[str, str]:
+def _modes(row: Summary) -> Row:
     return {"K_I": f"{row['k1_mpa_sqrt_mm']:z.1f}", "K_II": f"{row['k2_mpa_sqrt_mm']:z.1f}"}
 
 
-def tables(result: PathResult, summary: Summary) -> Iterator[tuple[str, Rows]]:
-    """Each with its caption."""
+def tables(result: PathResult, summary: Summary) -> Iterator[Table]:
     study = result.base.study
     if study.initiation and summary["hot_spots"]:
         caption = (
             f"Where a crack would start: Miner damage from {study.initiation.cycles:,.0f} cycles "
             f"on {study.initiation.curve}, by the local principal stress."
         )
-        yield (
-            caption,
-            [{"Spot": str(n)} | _hot_spot(spot) for n, spot in enumerate(summary["hot_spots"], 1)],
-        )
+        spots = enumerate(summary["hot_spots"], 1)
+        yield table(({"Spot": str(n)} | _hot_spot(spot) for n, spot in spots), caption=caption)
     if found := summary["sensitivity"]:
         caption = (
             f"K in MPa√mm of a straight {found['size_mm']:g} mm crack at {found['angle_deg']:g}°, "
@@ -46,23 +42,24 @@ def tables(result: PathResult, summary: Summary) -> Iterator[tuple[str, Rows]]:
             for load in found["loads"]
         ]
         total = dict.fromkeys(rows[0], "") | {"Load": "All", **_modes(found)}
-        yield caption, [*rows, total] if len(rows) > 1 else rows
+        yield table([*rows, total] if len(rows) > 1 else rows, caption=caption)
     if len(paths := summary["paths"]) == 1:
         end = _ENDS.get(paths[0]["end"], paths[0]["end"])
-        yield f"The path, with K in MPa√mm. Its end: {end}.", [_step(s) for s in paths[0]["steps"]]
+        caption = f"The path, with K in MPa√mm. Its end: {end}."
+        yield table(map(_step, paths[0]["steps"]), caption=caption)
     elif paths:
         caption = (
             "The paths. The direction is from the first tip to the last, anticlockwise from x. The "
             "life ratio is to the study as built, at the same swept value and final size."
         )
         pairs = list(zip(result.runs, paths, strict=True))
-        yield caption, [_path(run, path, pairs) for run, path in pairs]
+        yield table((_path(run, path, pairs) for run, path in pairs), caption=caption)
 
 
-def _hot_spot(spot: Summary) -> dict[str, str]:
+def _hot_spot(spot: Summary) -> Row:
     remarks = ["compression" if spot["range_mpa"] < 0 else "tension"]
     return {
-        "Place": spot["place"] or "-",
+        "Place": spot["place"] or UNKNOWN,
         "x (mm)": f"{spot['x_mm']:z.2f}",
         "y (mm)": f"{spot['y_mm']:z.2f}",
         "Range (MPa)": f"{abs(spot['range_mpa']):.0f}",
@@ -71,7 +68,7 @@ def _hot_spot(spot: Summary) -> dict[str, str]:
     }
 
 
-def _step(step: Summary) -> dict[str, str]:
+def _step(step: Summary) -> Row:
     return {
         "Step": str(step["step"]),
         "Tip": str(step["tip"]),
@@ -84,7 +81,7 @@ def _step(step: Summary) -> dict[str, str]:
     }
 
 
-def _path(run: Run, path: Summary, pairs: list[tuple[Run, Summary]]) -> dict[str, str]:
+def _path(run: Run, path: Summary, pairs: list[tuple[Run, Summary]]) -> Row:
     ratios = [
         path["cycles"] / other["cycles"]
         for built, other in pairs
@@ -98,7 +95,7 @@ def _path(run: Run, path: Summary, pairs: list[tuple[Run, Summary]]) -> dict[str
         "Direction (°)": _number(path["direction_deg"], "+z.0f"),
         "Size (mm)": f"{path['size_mm']:.2f}",
         "Cycles": _number(path["cycles"], ",.0f"),
-        "Life ratio": f"{ratios[0]:.2f}" if ratios else "-",
+        "Life ratio": f"{ratios[0]:.2f}" if ratios else UNKNOWN,
         "End": _ENDS.get(path["end"]) or path["end"],
     }
 

@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from shm.reports.render.charts import svg
-from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
-from shm.reports.render.study import BLUE, RED, grid, legend_above, study_document
+from shm.presentation.palette import BLUE, GREY, LOOKS, RED
+from shm.presentation.table import table
+from shm.reports.render.charts import grid, legend_above, svg
+from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph
+from shm.reports.render.study import study_document
 from shm.studies.falsification import text
 from shm.studies.falsification.run import FalsificationResult
 
-_GREY = "#b8b8b8"
 _MOST_WIDTHS, _SENSORS_PER_FIGURE, _DETAILS_PER_FIGURE = 6, 45, 12
 
 
@@ -38,13 +39,7 @@ def _result(summary: text.Summary) -> Iterator[Block]:
             svg(*(partial(_intervals, details, key) for key in ("range_mpa", "cycles"))),
             "The shortest 95% intervals at each detail. An arrow is an endless life.",
         )
-    yield table(
-        text.gains(summary),
-        "The reduction is that of the life's interval, from the initial set to the candidates. The "
-        "gain is their lower bound over the design model's life. The factor is for 210 GPa.",
-        text_columns=3,
-    )
-    yield table(text.predictions(summary), "The S-N curve's scatter is not included.", 2)
+    yield from (text.gains(summary), text.predictions(summary))
 
 
 def _measurements(result: FalsificationResult, summary: text.Summary) -> Iterator[Block]:
@@ -54,8 +49,7 @@ def _measurements(result: FalsificationResult, summary: text.Summary) -> Iterato
             "The span of prediction less measurement, scaled so that the thresholds are at ±1. "
             f"Spans are cut at ±{_MOST_WIDTHS}.",
         )
-    each = f"Each interval holds a probability of {summary['sensor_probability']:.6f} (Šidák)."
-    yield table(text.sensors(summary), each, text_columns=2)
+    yield text.sensors(summary)
 
 
 def _basis(result: FalsificationResult, summary: text.Summary) -> Iterator[Block]:
@@ -80,9 +74,8 @@ def _basis(result: FalsificationResult, summary: text.Summary) -> Iterator[Block
         }
         for name, given in study.uncertainties.items()
     ]
-    yield table(rows, "An error is the value less the truth. * stands for any name.", 5)
-    if summary["parameters"]:
-        yield table(text.parameters(summary))
+    yield table(rows, "", "An error is the value less the truth. * stands for any name.", 5)
+    yield text.parameters(summary)
 
 
 def _intervals(details: list[text.Summary], key: str, axes: Axes) -> None:
@@ -93,7 +86,7 @@ def _intervals(details: list[text.Summary], key: str, axes: Axes) -> None:
     shown = shown[np.isfinite(shown)]
     end = 2 * shown.max(initial=1)
     for ends, shift, colour, label in (
-        (initial, -0.14, _GREY, "Initial"),
+        (initial, -0.14, GREY, "Initial"),
         (kept, 0.14, BLUE, "Candidates"),
     ):
         low, high = np.minimum(ends, end).T
@@ -123,9 +116,9 @@ def _residuals(result: FalsificationResult, first: int, axes: Axes) -> None:
     low, high = result.bounds[at].T
     scaled = (2 * (result.predicted[:, at] - result.test.values[at]) - low - high) / (high - low)
     scaled = scaled.clip(-_MOST_WIDTHS, _MOST_WIDTHS)
-    axes.axhspan(-1, 1, color="#e3f1fa", label="Accepted")
+    axes.axhspan(-1, 1, color=LOOKS["good"].tint, label="Accepted")
     for models, colour, label in (
-        (scaled, _GREY, "Initial"),
+        (scaled, GREY, "Initial"),
         (scaled[result.kept], BLUE, "Candidates"),
     ):
         if len(models):

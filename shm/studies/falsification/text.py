@@ -4,22 +4,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from shm.presentation.formats import cycles_to_failure, number
+from shm.presentation.table import Table, table
+
 Summary = Mapping[str, Any]
-Rows = list[dict[str, str]]
-
-
-def _number(value: float, form: str = ".4g") -> str:
-    if math.isnan(value):
-        return "–"
-    return "endless" if math.isinf(value) else format(value, form)
-
-
-def _cycles(value: float) -> str:
-    return _number(float(f"{value:.3g}"), ",.0f" if value < 1e10 else ".3g")
 
 
 def _between(ends: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(map(_number, ends)))
+    return " to ".join(dict.fromkeys(number(end, ".4g") for end in ends))
 
 
 def headlines(summary: Summary) -> Iterator[str]:
@@ -34,23 +26,24 @@ def headlines(summary: Summary) -> Iterator[str]:
         )
 
 
-def tables(summary: Summary) -> list[Rows]:
+def tables(summary: Summary) -> list[Table]:
     """Those for the terminal. A class that is wrong predicts nothing worth showing."""
     if not summary["candidates"]:
-        return [[r for r in sensors(summary) if r["Sensor"] in summary["rejecting_sensors"]]]
-    found = parameters(summary), predictions(summary), gains(summary)
-    return [rows for rows in found if rows]
+        rejecting = [s for s in summary["sensors"] if s["name"] in summary["rejecting_sensors"]]
+        return [sensors({**summary, "sensors": rejecting})]
+    return [parameters(summary), predictions(summary), gains(summary)]
 
 
-def parameters(summary: Summary) -> Rows:
-    return [
+def parameters(summary: Summary) -> Table:
+    rows = [
         {"Parameter": name} | {key.capitalize(): _between(ends) for key, ends in spans.items()}
         for name, spans in summary["parameters"].items()
     ]
+    return table(rows)
 
 
-def sensors(summary: Summary) -> Rows:
-    return [
+def sensors(summary: Summary) -> Table:
+    rows = [
         {
             "Sensor": sensor["name"],
             "Unit": sensor["unit"],
@@ -60,9 +53,11 @@ def sensors(summary: Summary) -> Rows:
         }
         for sensor in summary["sensors"]
     ]
+    each = f"Each interval holds a probability of {summary['sensor_probability']:.6f} (Šidák)."
+    return table(rows, "Measurements", each, text_columns=2)
 
 
-def predictions(summary: Summary) -> Rows:
+def predictions(summary: Summary) -> Table:
     rows = []
     for detail in summary["details"]:
         design = {key: [value] for key, value in detail["design"].items()}
@@ -73,25 +68,30 @@ def predictions(summary: Summary) -> Rows:
                 "Models": label,
                 "Stress range, MPa (95%)": _between(found["range_mpa"]),
                 "Cycles to failure (95%)": " to ".join(
-                    dict.fromkeys(map(_cycles, found["cycles"]))
+                    dict.fromkeys(map(cycles_to_failure, found["cycles"]))
                 ),
             }
             for label, found in sets.items()
             if not math.isnan(found["range_mpa"][0])
         ]
-    return rows
+    return table(rows, "Predictions", "The S-N curve's scatter is not included.", text_columns=2)
 
 
-def gains(summary: Summary) -> Rows:
-    return [
+def gains(summary: Summary) -> Table:
+    rows = [
         {
             "Detail": detail["name"],
             "Curve": detail["curve"],
             "Gauge": factor["channel"] if (factor := detail["stress_factor"]) else "–",
             "Stress factor": f"{factor['mean']:.3f}" if factor else "–",
             "CoV": f"{factor['cov']:.3f}" if factor else "–",
-            "Reduction, %": _number(detail["reduction_percent"], "z.0f"),
-            "Gain, %": _number(detail["gain_percent"], "z.0f"),
+            "Reduction, %": number(detail["reduction_percent"], "z.0f"),
+            "Gain, %": number(detail["gain_percent"], "z.0f"),
         }
         for detail in summary["details"]
     ]
+    caption = (
+        "The reduction is that of the life's interval, from the initial set to the candidates. The "
+        "gain is their lower bound over the design model's life. The factor is for 210 GPa."
+    )
+    return table(rows, "Gains", caption, text_columns=3)

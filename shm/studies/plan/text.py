@@ -1,19 +1,19 @@
-"""Inspections and plans in words, the same on the command line, dashboard and reports."""
+"""A plan in words, the same on the command line, dashboard and reports."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shm.presentation.formats import beta
-from shm.store.inspections import Inspection
+from shm.presentation.formats import BETA_LIMIT, beta, money
+from shm.presentation.palette import Tone
+from shm.presentation.table import Row, Table, table
 
 Summary = Mapping[str, Any]
-Rows = list[dict[str, str]]
 
-BETA_NAMES = {
-    "beta_annual_sn": "S-N model, without inspections",
-    "beta_annual_updated": "Updated, nothing more done",
-    "beta_annual_planned": "Updated, with the plan",
+_BETA_HEADINGS = {
+    "beta_annual_sn": "S-N β",
+    "beta_annual_updated": "Updated β",
+    "beta_annual_planned": "β with the plan",
 }
 BETAS_EXPLAINED = (
     "The S-N β takes no account of inspections or repairs. The updated β is the crack model's, "
@@ -30,28 +30,12 @@ _COST_NAMES = {
 }
 
 
-def money(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 or not value else f"{value:.3g}"
-
-
 def when(step: Summary) -> str:
     return step["date"] or f"age {step['age_years']:g}"
 
 
-def position(step: Summary) -> float:
-    """On a time axis: the calendar year with its fraction, or the age."""
-    if not step["date"]:
-        return float(step["age_years"])
-    year, month, day = map(int, step["date"].split("-"))
-    return year + (month - 1 + (day - 1) / 31) / 12
-
-
-def time_title(summary: Summary) -> str:
-    return "Year" if summary["as_of"] else "Age (years)"
-
-
 def _with_error(value: float | None, error: float | None) -> str:
-    exact = value is None or error is None or abs(value) > 8
+    exact = value is None or error is None or abs(value) > BETA_LIMIT
     return beta(value) if exact else f"{beta(value)} ± {max(error or 0, 0.001):.3f}"
 
 
@@ -69,6 +53,14 @@ def next_due(summary: Summary) -> str:
         return crack or "No fatigue inspection is needed or worth its cost. Keep the regular ones."
     due = f"now ({when(step)})" if step["in_years"] == 0 else f"by {when(step)}"
     return f"{crack}Next: {action_name(step)}, due {due}."
+
+
+def status(summary: Summary) -> tuple[Tone, str]:
+    """The tone and the label of a banner over `next_due`."""
+    if summary["plan"] is None:
+        return "danger", "No plan keeps the target"
+    label = "Plan with example costs" if summary["example_values"] else "Plan"
+    return "caution" if summary["next"] else "neutral", label
 
 
 def no_plan(summary: Summary) -> str:
@@ -97,8 +89,12 @@ def model(summary: Summary) -> str:
     )
 
 
-def actions(summary: Summary) -> Rows:
-    return [{"Due": when(step), "Action": action_name(step)} for step in summary["plan"]["actions"]]
+def actions(summary: Summary) -> Table:
+    steps = summary["plan"]["actions"] if summary["plan"] else []
+    depth = summary["settings"]["repair_from_mm"]
+    caption = f"A crack that is found and measured {depth:g} mm deep or more is repaired."
+    rows = ({"Due": when(step), "Action": action_name(step)} for step in steps)
+    return table(rows, "Actions", caption, text_columns=2)
 
 
 def in_brief(plan: Summary) -> str:
@@ -111,11 +107,11 @@ def _cost_title(summary: Summary) -> str:
 
 
 def _named_plans(summary: Summary) -> list[Summary]:
-    chosen = [{"name": "The plan"} | summary["plan"]] if summary["plan"] else []
-    return chosen + summary["alternatives"]
+    best = [{"name": "The plan"} | summary["plan"]] if summary["plan"] else []
+    return best + summary["alternatives"]
 
 
-def _figures(summary: Summary, plan: Summary) -> dict[str, str]:
+def _figures(summary: Summary, plan: Summary) -> Row:
     return {
         _cost_title(summary): money(plan["cost"]),
         "Least annual β": _with_error(plan["least_beta_annual"], plan["least_beta_annual_error"]),
@@ -123,22 +119,25 @@ def _figures(summary: Summary, plan: Summary) -> dict[str, str]:
     }
 
 
-def comparison(summary: Summary) -> Rows:
-    return [{"Strategy": p["name"]} | _figures(summary, p) for p in _named_plans(summary)]
+def comparison(summary: Summary) -> Table:
+    rows = ({"Strategy": p["name"]} | _figures(summary, p) for p in _named_plans(summary))
+    return table(rows, "Strategies", "Expected life-cycle cost, discounted to now.")
 
 
-def cost_parts(summary: Summary) -> Rows:
+def cost_parts(summary: Summary) -> Table:
     plans = _named_plans(summary)
     used = [key for key in _COST_NAMES if any(plan["costs"][key] for plan in plans)]
-    return [
+    rows = [
         {"Strategy": plan["name"]} | {_COST_NAMES[key]: money(plan["costs"][key]) for key in used}
         for plan in plans
     ]
+    return table(rows, "The parts of the cost")
 
 
-def front(summary: Summary, most: int = 10) -> Rows:
+def front(summary: Summary, most: int = 10) -> Table:
     plans = _some(summary["pareto_front"], most)
-    return [{"Pareto front": in_brief(plan)} | _figures(summary, plan) for plan in plans]
+    rows = ({"Plan": in_brief(plan)} | _figures(summary, plan) for plan in plans)
+    return table(rows, "Plans along the Pareto front")
 
 
 def _some(rows: Sequence[Summary], most: int) -> list[Summary]:
@@ -146,21 +145,21 @@ def _some(rows: Sequence[Summary], most: int) -> list[Summary]:
     return [rows[at] for at in sorted(places)]
 
 
-def years(summary: Summary, most: int = 8) -> Rows:
-    titles = dict(zip(BETA_NAMES, ("S-N β", "Updated β", "β with the plan"), strict=True))
-    return [
+def years(summary: Summary, most: int = 8) -> Table:
+    rows = [
         {"Year from": when(row)}
         | {
             title: _with_error(row[key], row.get(f"{key}_error"))
-            for key, title in titles.items()
+            for key, title in _BETA_HEADINGS.items()
             if row.get(key) is not None
         }
         for row in _some(summary["years"], most)
     ]
+    return table(rows, "Annual β in some of the years")
 
 
-def settings(summary: Summary) -> Rows:
-    def row(key: str, name: str, value: str) -> dict[str, str]:
+def settings(summary: Summary) -> Table:
+    def row(key: str, name: str, value: str) -> Row:
         mark = "example, not yours" if key in summary["example_values"] else ""
         return {"Setting": name, "Value": value, "Note": mark}
 
@@ -170,35 +169,7 @@ def settings(summary: Summary) -> Rows:
     for name, m in methods.items():
         curve = f"finds half at a {m['by']} of {m['x0_mm']:g} mm, b = {m['b']:g}"
         rows.append(row("methods", name, f"{money(m['cost'])}; {curve}"))
-    return rows
-
-
-def _plain(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def records(found: Sequence[Inspection]) -> Rows:
-    def result(one: Inspection) -> str:
-        seen = f"crack {one.crack}" if one.crack else "nothing found" if one.method else ""
-        return ", ".join(filter(None, [seen, "repaired" * one.repaired]))
-
-    def note(one: Inspection) -> str:
-        if not one.withdrawn:
-            return one.note
-        return f"WITHDRAWN by {one.withdrawn_by}. {one.withdrawn_note}".strip()
-
-    return [
-        {
-            "No.": str(one.id),
-            "Date": one.date.isoformat(),
-            "Detail": one.detail,
-            "Method": one.method or "–",
-            "Result": result(one),
-            "By": _plain(one.recorded_by),
-            "Note": _plain(note(one)),
-        }
-        for one in found
-    ]
+    return table(rows, "Settings", "Costs are in one currency of your choice.", text_columns=3)
 
 
 def with_site_warnings(summary: Summary, warnings: Sequence[str]) -> list[str]:

@@ -8,14 +8,15 @@ from scipy.special import ndtri
 
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.fitting import PARAMETERS, SNFit
-from shm.reports.render.study import BLUE, ORANGE, RED, SKY, grid, legend_above
+from shm.presentation.palette import BLUE, INK, ORANGE, RED, SKY
+from shm.reports.render.charts import grid, legend_above
 from shm.studies.sn_fit.text import SYMBOLS
 
 
 def _specimens(axes: Axes, fit: SNFit, x: NDArray, y: NDArray, arrow: str) -> None:
     """A run-out's arrow points to where its true life lies."""
     runout = fit.series.runout
-    axes.plot(x[~runout], y[~runout], "o", color="black", markersize=3, label="Failure")
+    axes.plot(x[~runout], y[~runout], "o", color=INK, markersize=3, label="Failure")
     if runout.any():
         axes.plot(x[runout], y[runout], arrow, color=RED, fillstyle="none", label="Run-out")
 
@@ -25,7 +26,7 @@ def curves(fit: SNFit, code: SNCurve | None, axes: Axes) -> None:
     ranges = np.geomspace(tested.min() / 1.1, tested.max() * 1.1, 25)
     low, high = (10 ** fit.log_life(ranges, share) for share in (0.05, 0.95))
     _specimens(axes, fit, fit.series.cycles, tested, ">")
-    axes.fill_betweenx(ranges, low, high, color=SKY, alpha=0.45, linewidth=0, label="5 to 95%")
+    axes.fill_betweenx(ranges, low, high, color=SKY, alpha=0.3, linewidth=0, label="5 to 95%")
     axes.plot(10 ** fit.mean_log_life(ranges), ranges, color=BLUE, label="Mean")
     line = 10 ** (fit.characteristic_log_k() - fit.slope * np.log10(ranges))
     axes.plot(line, ranges, "--", color=BLUE, label="5% curve")
@@ -60,7 +61,7 @@ def normal_plot(fit: SNFit, axes: Axes) -> None:
     survival = np.r_[1, np.cumprod(1 - failed / np.arange(len(order), 0, -1))]
     scores = ndtri(1 - (survival[1:] + survival[:-1])[failed] / 2)
     axes.plot(scores, fit.sigma * scores, color=BLUE)
-    axes.plot(scores, fit.residuals[order][failed], "o", color="black", markersize=3)
+    axes.plot(scores, fit.residuals[order][failed], "o", color=INK, markersize=3)
     axes.set(xlabel="Normal score", ylabel="Residual of log N")
 
 

@@ -6,8 +6,10 @@ from itertools import combinations
 
 from shm.fatigue.curves import SNCurve
 from shm.fatigue.fitting import SNFit
+from shm.presentation import formats
+from shm.presentation.table import table
 from shm.reports.render.charts import svg
-from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph, table
+from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph
 from shm.reports.render.study import study_document
 from shm.studies.sn_fit import charts, text
 
@@ -34,9 +36,9 @@ def _fit(fit: SNFit, summary: text.Summary, code: SNCurve | None) -> Iterator[Bl
         "The tests and the fit. The band holds the life of one more specimen with a probability of "
         "90%, the uncertainty of the fit included.",
     )
-    yield table(text.parameters(summary), "The mean curve and its scatter.")
-    compared = f" {code.id}: {code.title} ({code.edition}), first branch." if code else ""
-    yield table(text.curves(summary), f"The characteristic curve.{compared}")
+    yield text.parameters(summary)
+    compared = f"{code.id}: {code.title} ({code.edition}), first branch." if code else ""
+    yield text.curves(summary, compared)
 
 
 def _lives(summary: text.Summary) -> Iterator[Block]:
@@ -44,7 +46,7 @@ def _lives(summary: text.Summary) -> Iterator[Block]:
         "The characteristic curve is the highest line of slope m that stays under the 5% quantile "
         "over the tested ranges. The tests say nothing of the curve's shape outside them."
     )
-    yield table(text.lives(summary), "Quantiles of the life of one more specimen.")
+    yield text.lives(summary)
 
 
 def _residuals(fit: SNFit) -> Iterator[Block]:
@@ -82,8 +84,8 @@ def _tests(fit: SNFit, source: Mapping[str, str]) -> Iterator[Block]:
         {
             "Test": str(number),
             "Result": "Run-out" if runout else "Failure",
-            "Range (MPa)": f"{mpa:.1f}",
-            "Cycles": f"{cycles:,.0f}",
+            "Range (MPa)": formats.mpa(mpa),
+            "Cycles": formats.whole(cycles),
             "Residual of log N": f"{'> ' if runout else ''}{residual:z.3f}",
         }
         for number, (mpa, cycles, runout, residual) in enumerate(columns, 1)

@@ -1,11 +1,12 @@
 """An S-N fit's summary in words and table rows, for the terminal and the report alike."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
+from shm.presentation.formats import cycles_to_failure, mpa
+from shm.presentation.table import Table, table
+
 Summary = Mapping[str, Any]
-Rows = list[dict[str, str]]
 
 SYMBOLS = {"log_k": "log K", "slope": "m", "sigma": "σ"}
 _METHODS = {
@@ -24,7 +25,7 @@ def headline(fit: Summary) -> str:
     )
 
 
-def parameters(fit: Summary) -> Rows:
+def parameters(fit: Summary) -> Table:
     rows = []
     value, spread = "Estimate", "Standard error"
     if fit["method"] == "bayes":
@@ -37,39 +38,35 @@ def parameters(fit: Summary) -> Rows:
             bounds = fit["interval_95"].get(name, ())
             row["95% interval"] = " to ".join(f"{bound:.3f}" for bound in bounds)
         rows.append(row)
-    return rows
+    return table(rows, "The mean curve and its scatter")
 
 
-def curves(fit: Summary) -> Rows:
+def curves(fit: Summary, caption: str = "") -> Table:
     lines = {"Fit, 5% characteristic": {"slope": fit["slope"], **fit["characteristic"]}}
     if "code" in fit:
         lines[fit["code"]["curve"]] = fit["code"]
-    return [
+    rows = [
         {
             "Curve": name,
             "log K": f"{line['log_k']:.3f}",
             "m": f"{line['slope']:.4g}",
-            "Range at 2 million cycles (MPa)": f"{line['range_2e6_mpa']:.1f}",
+            "Range at 2 million cycles (MPa)": mpa(line["range_2e6_mpa"]),
         }
         for name, line in lines.items()
     ]
+    return table(rows, "The characteristic curve", caption)
 
 
-def lives(fit: Summary) -> Rows:
+def lives(fit: Summary) -> Table:
     headings = {"cycles_5": "Cycles, 5%", "cycles_50": "Cycles, 50%", "cycles_95": "Cycles, 95%"}
     if "code" in fit:
         headings["cycles_code"] = f"Cycles, {fit['code']['curve']}"
-    return [
-        {"Range (MPa)": f"{row['range_mpa']:.1f}"}
-        | {heading: _cycles(row[key]) for key, heading in headings.items()}
+    rows = [
+        {"Range (MPa)": mpa(row["range_mpa"])}
+        | {heading: cycles_to_failure(row[key]) for key, heading in headings.items()}
         for row in fit["prediction"]
     ]
-
-
-def _cycles(count: float) -> str:
-    if math.isinf(count):
-        return "infinite"
-    return f"{float(f'{count:.3g}'):,.0f}" if 100 <= count < 1e12 else f"{count:.3g}"
+    return table(rows, "Quantiles of the life of one more specimen")
 
 
 def checks(fit: Summary) -> list[str]:

@@ -1,0 +1,1 @@
+"""The charts that are described once, a module for each subject."""
