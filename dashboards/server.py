@@ -20,6 +20,7 @@ from streamlit.web import bootstrap
 from dashboards.auth.gate import Gate
 from dashboards.auth.sign_in import Oidc, is_loopback, read_sign_in
 from shm.core.errors import ShmError
+from shm.presentation.palette import BLUE
 
 # Given as flags, these outrank any Streamlit settings that the user has for other apps.
 _OPTIONS = {
@@ -43,7 +44,7 @@ _OPTIONS = {
     "runner.magicEnabled": False,
     "runner.postScriptGC": False,  # a full collection would follow every refresh
     "theme.base": "light",
-    "theme.primaryColor": "#0072B2",
+    "theme.primaryColor": BLUE,
 }
 _SLOW_IMPORTS = "statsmodels.tsa.stattools", "shm.studies.plan.run"
 _MOST_PREPARING_S = 10

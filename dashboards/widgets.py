@@ -5,13 +5,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import cast
 from urllib.parse import urlencode
 
 import pandas as pd
 import streamlit as st
 
-from shm.assessment.doubts import State
 from shm.assessment.verdict import Finding
 from shm.presentation import palette
 from shm.presentation.attention import Reason
@@ -57,11 +55,10 @@ def hint(text: str) -> None:
     st.html(_hint(text))
 
 
-def banner(tone: Tone | State, head: str, text: str, more: str = "") -> None:
-    """A detail's state stands for its tone. `more` may be a link."""
-    look = STATE_TONES.get(cast(State, tone), tone)
+def banner(tone: Tone, head: str, text: str, more: str = "") -> None:
+    """`more` may be a link."""
     body = f"<b>{escape(head)}</b> {_code(text)} {_markup(more)}"
-    st.html(f'<div class="shm-banner shm-{look}">{body}</div>')
+    st.html(f'<div class="shm-banner shm-{tone}">{body}</div>')
 
 
 def signed(tone: Tone, label: str) -> str:

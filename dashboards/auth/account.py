@@ -15,7 +15,7 @@ def show_sign_in(user: User) -> None:
     widgets.title("Viaduct monitoring")
     if user.name:
         widgets.banner(
-            "inconclusive",
+            "neutral",
             "No access",
             f"You are signed in as {user.name}. Ask to be listed as a viewer or an operator, "
             "and check that your provider has verified your e-mail address.",

@@ -29,7 +29,7 @@ class Analysis:
     step: Step | None
     """None if it is worked out on demand from the windows, and remembered."""
     of_hour: Callable[..., Any] | None = None
-    """From an hour's `HourSignals` to plain values and arrays, which the update then stores."""
+    """From an hour's `HourSignals` to plain values and arrays, which are stored unless None."""
 
 
 REGISTERED: dict[str, Analysis] = {}

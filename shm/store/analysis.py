@@ -90,7 +90,11 @@ class AnalysisStore:
                 db.execute("INSERT INTO minutes VALUES (?, ?, ?)", (*key, minutes))
                 db.executemany(
                     "INSERT INTO hourly VALUES (?, ?, ?, ?)",
-                    [(channel, name, hour.number, pack(v)) for name, v in hour.results.items()],
+                    [
+                        (channel, name, hour.number, pack(v))
+                        for name, v in hour.results.items()
+                        if v is not None
+                    ],
                 )
                 if hour.counts:
                     db.execute("INSERT INTO spectra VALUES (?, ?, ?)", (*key, _pack(hour.counts)))

@@ -37,6 +37,8 @@ class HourSignals:
     raw: list[Run]
     screened: list[Run]
     traffic: list[Run]
+    whole: Separated
+    """The job's whole span, for what the separation found on its way."""
 
 
 def analyse_hours(
@@ -66,7 +68,10 @@ def _hour(signal: Separated, number: int, gate: float, kind: Kind) -> Hour | Non
     filled = [run for run, count in zip(raw, stored, strict=True) if count]
     edges = [span[0], *(time for time in signal.zeros_ns if span[0] <= time < span[1]), span[1]]
     eras = [runs_between(screened, *era) for era in pairwise(edges)]
-    is_counted, signals = "rainflow" in kind.analyses, HourSignals(number, raw, screened, traffic)
+    is_counted, signals = (
+        "rainflow" in kind.analyses,
+        HourSignals(number, raw, screened, traffic, signal),
+    )
     return Hour(
         number,
         samples=sum(stored),

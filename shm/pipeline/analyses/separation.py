@@ -1,21 +1,17 @@
 """From stored samples to the signals that are counted: screened, calibrated, then detrended."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from shm.core.analyses import Step, register
-from shm.core.grid import Run, join_spans, runs_between, time_of
+from shm.core.grid import Run, runs_between, time_of
+from shm.pipeline.analyses.screening import faults_of
 from shm.pipeline.processing import Processing, Span
 from shm.signals import baseline, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault
-
-register("screening", 1, Step.COUNT)
-register("baseline", 1, Step.COUNT)
 
 MARGIN_NS = screening.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
 """A sample's treatment depends on those within this of it, and on nothing else."""
@@ -42,7 +38,7 @@ def with_margins(start_ns: int, end_ns: int) -> Span:
 
 def separate(stored: list[Run], processing: Processing, start_ns: int, end_ns: int) -> Separated:
     """`stored` holds the span `with_margins`."""
-    found = [(_calibrated(run, processing), _faults(run, processing)) for run in stored]
+    found = [(_calibrated(run, processing), faults_of(run, processing)) for run in stored]
     faults = [(run, fault) for run, some in found for fault in some]
     steps_ns = [time_of(run.first + f.start, run.rate) for run, f in faults if f.reason == "step"]
     zeros_ns = sorted({*steps_ns, *(time_ns for time_ns, _ in processing.gains)})
@@ -71,31 +67,3 @@ def _calibrated(run: Run, processing: Processing) -> Run:
         with np.errstate(over="ignore"):
             values[start:stop] *= gain
     return Run(run.rate, run.first, values)
-
-
-def _faults(run: Run, processing: Processing) -> list[Fault]:
-    """What screening finds and what the operator excludes, less what the operator restores."""
-
-    def offsets(spans: list[Span]) -> list[Span]:
-        inside = [(run.offset_at(start), run.offset_at(end)) for start, end in spans]
-        return join_spans([(start, stop) for start, stop in inside if start < stop], 1)
-
-    excluded, restored = offsets(processing.exclude), offsets(processing.restore)
-    found = screening.find_faults(run.values, float(run.rate)) if processing.screening else []
-    # A step stays one though it is excluded: the zero has changed all the same.
-    faults = [part for f in found for part in _outside(f, excluded, keep_step=True)]
-    faults += [Fault("excluded", start, stop) for start, stop in excluded]
-    return [part for fault in faults for part in _outside(fault, restored, keep_step=False)]
-
-
-def _outside(fault: Fault, spans: list[Span], keep_step: bool) -> Iterator[Fault]:
-    at = fault.start
-    for start, stop in spans:
-        if fault.reason == "step" and start <= max(fault.stop - 1, at) and at < stop:
-            yield from [Fault("step", at, at)] if keep_step else []
-            return
-        if start < fault.stop and stop > at:
-            yield from [Fault(fault.reason, at, start)] if at < start else []
-            at = stop
-    if at < fault.stop or fault.reason == "step":
-        yield Fault(fault.reason, at, fault.stop)
