@@ -239,7 +239,16 @@ def test_any_record_has_its_samples_span_and_damage(cli, record):
 @search(2)
 @given(records())
 # Failure is sure, so no plan has a finite β.
-@example(Record("50000/31", "2020-12-31T06:25:35.4242944Z", lengths=(151, 34, 452), life_years=300))
+@example(
+    Record(
+        "50000/31",
+        "2020-12-31T06:25:35.4242944Z",
+        "Asia/Kolkata",
+        (151, 1010322582, 448, 34, 4),
+        True,
+        300,
+    )
+)
 # Two milliseconds to plot, far from 1970, in the half hour that goes to the next year's report.
 @example(Record("1024", "2198-12-31T18:29:59.99Z", "Asia/Kolkata", (2,), opened=1800))
 def test_any_record_reaches_every_output(cli, record):

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from shm import __version__
 from shm.reports.period import parse_period
 from shm.reports.render.document import Block, Document, section
+from shm.reports.render.fonts import fallback_for
 from shm.reports.render.formats import write_document
 from shm.reports.render.study import SIMULATED_MARK
 from shm.reports.sections.scope import ReportScope, gather
@@ -29,6 +30,10 @@ _SECTIONS = {
     "Version, data and settings": "settings:settings",
 }
 """In order, each with the `module:function` in `shm.reports.sections` that yields its blocks."""
+_NO_FONT = (
+    "No installed font has the letters of some names, so they show as boxes. Install a font for "
+    "their script, such as Noto Sans CJK for Chinese, or write the report as HTML."
+)
 
 
 def write_report(
@@ -40,6 +45,9 @@ def write_report(
     """
     span = None if period is None else parse_period(period, site.config.zone)
     out = out or site.path / "reports" / (f"report-{span.name}.html" if span else "report.html")
+    names = "".join([site.name, *site.channels, *site.config.details])
+    if out.suffix.lower() == ".pdf" and fallback_for(names).missing:
+        notes = [*notes, _NO_FONT]
     return write_document(lambda: build_document(gather(site, span, notes)), out)
 
 

@@ -1,4 +1,4 @@
-"""A document as one HTML file or as a PDF. Neither needs the network or the system's fonts."""
+"""A document as one HTML file or as a PDF. Neither needs the network."""
 
 import base64
 import json
@@ -18,9 +18,10 @@ from shm.store.files import write_whole
 
 _TYPESET = """
 import json, sys, typst
-source, document = json.load(sys.stdin)
+source, document, font_folders = json.load(sys.stdin)
 sys.stdout.buffer.write(typst.compile(
-    source.encode(), format="pdf", sys_inputs={"document": document}, ignore_system_fonts=True))
+    source.encode(), format="pdf", sys_inputs={"document": document},
+    font_paths=font_folders, ignore_system_fonts=True))
 """
 
 
@@ -45,9 +46,14 @@ def _as_data(part: Any) -> dict[str, Any]:
 
 def as_pdf(document: Document) -> bytes:
     """In a process of its own: Typst keeps memory from each report, which would pile up."""
+    from shm.reports.render.fonts import fallback_for
+
     # The content goes in as JSON, so that none of it is ever read as markup.
     content = _as_data(document) | {"colours": palette.template_colours()}
-    job = json.dumps([_template("report.typ"), json.dumps(content, default=_as_data)]).encode()
+    text = json.dumps(content, default=_as_data)
+    fonts = fallback_for(json.dumps(content, default=_as_data, ensure_ascii=False))
+    font_folders = [str(Path(path).parent) for path in fonts.families]
+    job = json.dumps([_template("report.typ"), text, font_folders]).encode()
     done = subprocess.run([sys.executable, "-P", "-c", _TYPESET], input=job, capture_output=True)
     if done.returncode:
         cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]

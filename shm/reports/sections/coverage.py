@@ -13,6 +13,7 @@ from shm.presentation.formats import duration
 from shm.presentation.tables import sensors
 from shm.reports.render import charts
 from shm.reports.render.document import Block, Figure
+from shm.reports.render.fonts import chart_families
 from shm.reports.render.times import date_numbers, label_times
 from shm.reports.sections.scope import ReportScope
 
@@ -58,7 +59,8 @@ def _heat_map(
     )
     axes.hlines(np.arange(1, len(rows)) - 0.5, first, last, "white")
     names = [n if len(n) <= _MOST_LETTERS else f"{n[:12]}…{n[-15:]}" for n in channels]
-    axes.set_yticks(range(len(rows)), names, parse_math=False)
+    families = chart_families("".join(names))
+    axes.set_yticks(range(len(rows)), names, parse_math=False, fontfamily=families)
     axes.figure.subplots_adjust(left=max(0.11, 0.02 + 0.0095 * max(map(len, names))), right=1)
     axes.figure.colorbar(image, ax=axes, label="Measured (%)", pad=0.02, aspect=4 + len(rows))
     label_times(axes, start.tzinfo)
