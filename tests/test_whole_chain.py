@@ -238,7 +238,7 @@ def test_any_record_has_its_samples_span_and_damage(cli, record):
 
 @search(2)
 @given(records())
-# Failure is sure, so no plan has a finite β.
+# Failure is all but sure, so no plan keeps the target.
 @example(
     Record(
         "50000/31",
