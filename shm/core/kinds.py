@@ -43,7 +43,9 @@ STRAIN = Kind(
     "µε",
     # No gauge survives 10%. Its zero is arbitrary, so smaller values may be right.
     (-1e5, 1e5),
-    frozenset({"screening", "baseline", "envelopes", "rainflow", "residues", "windows"}),
+    frozenset(
+        {"screening", "hum", "baseline", "envelopes", "rainflow", "sampling", "residues", "windows"}
+    ),
     (
         Spelling(rf"(u|micro)-?({_E}|st|def|dehnung)"),
         Spelling(r"(u|micro)(m/m|in/in|meters?/meter|metres?/metre)"),

@@ -1,3 +1,4 @@
+import math
 from datetime import timedelta
 
 import numpy as np
@@ -8,6 +9,7 @@ from filelock import FileLock, Timeout
 import shm
 from shm.assessment.results import site_result
 from shm.assessment.update import update_site
+from shm.pipeline.analyses.separation import MARGIN_NS
 from shm.pipeline.retention import retire
 from shm.pipeline.update import analyse_changes
 from shm.simulation import Viaduct
@@ -35,10 +37,12 @@ def summary(site):
 def test_results_and_the_largest_event_outlast_the_samples(site, cli, put):
     update_site(site)
     before, event = summary(site), site.read("SG", "2026-03-02T09:04", "2026-03-02T09:06")
-    assert retire(site, NOW, delete=False).chunks == 24 - 2 - 1
+    # Of the 24 old chunks of ten minutes, the look-ahead keeps some and the event keeps one.
+    retired = 24 - math.ceil(MARGIN_NS / 600e9) - 1
+    assert retire(site, NOW, delete=False).chunks == retired
     assert len(list(site.store.chunks.placed())) == 36
-    assert retire(site, NOW, delete=True).samples == 21 * 6000
-    assert len(list(site.store.chunks.placed())) == 15
+    assert retire(site, NOW, delete=True).samples == retired * 6000
+    assert len(list(site.store.chunks.placed())) == 36 - retired
     update_site(site, full=True)
     assert summary(site) == before
     assert site.read("SG", "2026-03-02T09:04", "2026-03-02T09:06").equals(event)

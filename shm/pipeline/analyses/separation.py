@@ -9,11 +9,11 @@ import numpy as np
 from shm.core.grid import Run, runs_between, time_of
 from shm.pipeline.analyses.screening import faults_of
 from shm.pipeline.processing import Processing, Span
-from shm.signals import baseline, screening
+from shm.signals import baseline, hum, screening
 from shm.signals.baseline import Baseline, fit_baseline
 from shm.signals.faults import Fault
 
-MARGIN_NS = screening.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
+MARGIN_NS = screening.LOOK_AHEAD_NS + hum.LOOK_AHEAD_NS + baseline.LOOK_AHEAD_NS
 """A sample's treatment depends on those within this of it, and on nothing else."""
 
 
@@ -30,6 +30,8 @@ class Separated:
     """When the gauge's zero changed: steps, calibrations and replacements."""
     faults: list[tuple[Run, Fault]]
     """Each with the run in which it lies. These reach beyond the span."""
+    hums: list[hum.Hum]
+    """What was taken out of `screened` and `traffic`. These too reach beyond the span."""
 
 
 def with_margins(start_ns: int, end_ns: int) -> Span:
@@ -42,12 +44,15 @@ def separate(stored: list[Run], processing: Processing, start_ns: int, end_ns: i
     faults = [(run, fault) for run, some in found for fault in some]
     steps_ns = [time_of(run.first + f.start, run.rate) for run, f in faults if f.reason == "step"]
     zeros_ns = sorted({*steps_ns, *(time_ns for time_ns, _ in processing.gains)})
-    parts = []
+    parts, hums = [], []
     for run, some in found:
         clean = Run(run.rate, run.first, screening.without(run.values, some))
+        if processing.screening:
+            clean, heard = hum.without_hum(clean)
+            hums += heard
         cuts = sorted({0, len(run.values), *map(run.offset_at, zeros_ns)})
         parts += [(run.part(a, b), clean.part(a, b)) for a, b in pairwise(cuts)]
-    signal = Separated([], [], [], [], zeros_ns, faults)
+    signal = Separated([], [], [], [], zeros_ns, faults, hums)
     for _, members in groupby(parts, lambda part: bisect_right(zeros_ns, part[0].start_ns)):
         raws, cleans = zip(*members, strict=True)
         signal.baselines.append(level := fit_baseline(cleans))
