@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 LEAST_RANGE_MICROSTRAIN = 10.0
-TOLERATED_LOSS = 0.035
+TOLERATED_LOSS = 0.04
 """A smaller share of the damage may be lost without a word."""
 MOST_UNRESOLVED = 0.25
 """With a larger share of the damage in unresolved peaks, the loss has no upper limit."""
@@ -47,30 +46,10 @@ def peak_sums(values: NDArray[np.float32], rate_hz: float) -> PeakSums:
     places = _reversals(values, max(LEAST_RANGE_MICROSTRAIN, _LEAST_RANGE_IN_NOISE * noise))
     if len(places) < 2:
         return PeakSums(0.0, 0.0, 0.0)
-    near = places + np.arange(-_SIDE, _SIDE + 1)[:, None]
-    around = np.where((near >= 0) & (near < len(values)), values.take(near, mode="clip"), np.nan)
-    around = around.astype(float)
-    levels, swings = around[_SIDE], np.diff(around[_SIDE])
-    heights = np.minimum(np.abs(np.r_[swings[0], swings]), np.abs(np.r_[swings, swings[-1]]))
-    noise += _resolution(around) / 2
-    # How far each sample lies below its peak or above its valley, the higher neighbour's side last.
-    falls = (levels - around) * np.sign(np.r_[-swings[0], swings])
-    falls = np.where(falls[_SIDE + 1] <= falls[_SIDE - 1], falls, falls[::-1])
-    is_sharp = falls[_SIDE - 1] + falls[_SIDE + 1] > _LEAST_BEND_IN_NOISE * noise
-    fallen = np.minimum(falls[_SIDE - 1], np.maximum(falls[_SIDE + 1], falls[_SIDE + 2]))
-    narrow = np.where(is_sharp & (fallen > _UNRESOLVED_FALL * heights), heights, 0)
-    missed = np.where(is_sharp, _shortfalls(falls, heights), 0)
-    missed = np.maximum(missed, _UNRESOLVED_ALLOWANCE * narrow)
+    noise += _resolution(values, places) / 2
+    missed, narrow = _judge(values, places, _LEAST_BEND_IN_NOISE * noise)
     narrow *= rate_hz * _SHORTEST_LOAD_S < 2
-    pairs, closed = _pairs(levels)
-    ranges = np.abs(levels[pairs[0]] - levels[pairs[1]])
-    counts = np.where(np.arange(len(ranges)) < closed, 1, 0.5)
-    counts *= ranges >= _LEAST_RANGE_IN_NOISE * noise
-    return PeakSums(
-        float((counts * ranges**3).sum()),
-        float((counts * (ranges + missed[pairs].sum(axis=0)) ** 3).sum()),
-        float((counts * ranges**3)[narrow[pairs].max(axis=0) > ranges / 2].sum()),
-    )
+    return PeakSums(*_sums(values[places], missed, narrow, _LEAST_RANGE_IN_NOISE * noise))
 
 
 def range_factor(hours: Iterable[Mapping[str, float]]) -> float:
@@ -92,53 +71,103 @@ def _noise(values: NDArray[np.float32]) -> float:
 
     The second difference passes over the most loads, and the sixth over unending vibration.
     """
-    some = sliding_window_view(values, 7)[:: max(len(values) // 1000, 1) | 1].T.astype(float)
-    deviations = []
-    for order in (2, 6):
-        sizes = np.abs(np.diff(some[: order + 1], order, axis=0)[0])
-        if len(sizes := np.sort(sizes[~np.isnan(sizes)])):
-            deviations.append(sizes[len(sizes) // 4] / 0.3186 / math.comb(2 * order, order) ** 0.5)
-    return float(min(deviations, default=0.0))
-
-
-def _resolution(around: NDArray[np.float64]) -> float:
-    """The logger's step, if it is coarse: every difference is then a multiple of the smallest."""
-    steps = np.abs(np.diff(around, axis=0))
-    steps = steps[steps > 0.5]
-    step = float(steps.min(initial=np.inf))
-    if step > 1.05 * _COARSEST_STEP_MICROSTRAIN:
+    sizes = _differences(values, max(len(values) // 1000, 1) | 1)
+    if not (count := sizes.shape[1]):
         return 0.0
-    few = steps[steps < 4.5 * step] / step
-    return step if np.abs(few - np.round(few)).max() < 0.2 else 0.0
+    sizes.partition(count // 4)
+    # A quarter of the values of a standard normal variable lie within ±0.3186.
+    return float(sizes[:, count // 4].min()) / 0.3186
 
 
-def _shortfalls(falls: NDArray[np.float64], heights: NDArray[np.float64]) -> NDArray[np.float64]:
-    """How far the true peaks lie above their highest samples.
+@njit(cache=True, nogil=True)
+def _differences(values: NDArray[np.float32], stride: int) -> NDArray[np.float64]:
+    """Sizes of second and sixth differences, scaled so that white noise keeps its deviation."""
+    sizes, count = np.empty((2, len(values) // stride + 1)), 0
+    for at in range(3, len(values) - 3, stride):
+        middle = np.float64(values[at])
+        one = values[at - 1] - middle + (values[at + 1] - middle)
+        two = values[at - 2] - middle + (values[at + 2] - middle)
+        three = values[at - 3] - middle + (values[at + 3] - middle)
+        sizes[0, count] = abs(one) / math.sqrt(6)
+        sizes[1, count] = abs(15 * one - 6 * two + three) / math.sqrt(924)
+        count += not math.isnan(sizes[1, count])
+    return sizes[:, :count]
+
+
+@njit(cache=True, nogil=True)
+def _resolution(values: NDArray[np.float32], places: NDArray[np.int64]) -> float:
+    """The logger's step, if it is coarse: every difference is then a multiple of the smallest."""
+    step = math.inf
+    for is_checking in (False, True):
+        for place in places:
+            for at in range(max(place - _SIDE, 0), min(place + _SIDE, len(values) - 1)):
+                size = abs(values[at + 1] - values[at])
+                if 0.5 < size < step:
+                    step = size
+                elif is_checking and step < size < 4.5 * step and 0.2 < size / step % 1 < 0.8:
+                    return 0.0
+    return step if step < 1.05 * _COARSEST_STEP_MICROSTRAIN else 0.0
+
+
+@njit(cache=True, nogil=True)
+def _judge(
+    values: NDArray[np.float32], places: NDArray[np.int64], least_bend: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each reversal's shortfall, and its height if it is only one or two samples wide."""
+    missed, narrow, last = np.zeros(len(places)), np.zeros(len(places)), len(places) - 1
+    for number, at in enumerate(places):
+        if not 2 <= at < len(values) - 2:
+            continue
+        level = np.float64(values[at])
+        rise = level - values[places[abs(number - 1)]]
+        height = min(abs(rise), abs(level - values[places[last - abs(last - number - 1)]]))
+        sign = 1 if rise > 0 else -1
+        side = 1 if sign * values[at + 1] >= sign * values[at - 1] else -1
+        if not 0 <= at + 3 * side < len(values):
+            continue
+        # How far the samples lie below the peak. The nearer neighbour is the higher one.
+        before, far = sign * (level - values[at - 2 * side]), sign * (level - values[at - side])
+        near, after = sign * (level - values[at + side]), sign * (level - values[at + 2 * side])
+        beyond = sign * (level - values[at + 3 * side])
+        if far + near <= least_bend or math.isnan(before + far + near + after + beyond):
+            continue
+        if min(far, max(near, after)) > _UNRESOLVED_FALL * height:
+            narrow[number] = height
+        shortfall = _shortfall(before, far, near, after, beyond, height)
+        missed[number] = max(shortfall, _UNRESOLVED_ALLOWANCE * narrow[number])
+    return missed, narrow
+
+
+@njit(cache=True, nogil=True)
+def _shortfall(
+    before: float, far: float, near: float, after: float, beyond: float, height: float
+) -> float:
+    """How far the true peak lies above its highest sample, from the falls of those round it.
 
     A round peak follows a parabola, and a pointed one the lines of its flanks. The bend of the
     flanks tells which it is: a cosine pulse has a known one, and a triangle has none. A peak of
     six samples or fewer does not show its shape, and is given the mean loss of a triangle.
     """
-    _, before, far, _, near, after, beyond = falls
-    bends = np.diff(falls, 2, axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rounded = (far - near) ** 2 / (8 * (far + near))
-        pointed = np.fmax(_apex(far, near, after - near), _apex(near, far, before - far))
-        inner = bends[2] + bends[3]
-        straightness = np.clip(1 - (bends[1] + bends[4]) / inner / (1 - inner / heights), 0, 1)
-        wide = rounded + np.nan_to_num(straightness) * np.maximum(pointed - rounded, 0)
-    narrowness = np.clip(((far + near) / heights - 0.3) / 0.15, 0, 1)
-    shortfalls = wide + narrowness * ((far + near) / 6 - wide)
+    rounded = (far - near) ** 2 / (8 * (far + near))
+    pointed = max(_apex(far, near, after - near), _apex(near, far, before - far), rounded)
+    top_bend, flank_bend = far + after - near, before - 2 * far + beyond - 2 * after + near
+    of_cosine = top_bend * (1 - top_bend / height)
+    straightness = _ramp(flank_bend / of_cosine, 0.5, 0.1) if of_cosine else 0.0
+    wide = rounded + straightness * (pointed - rounded)
+    narrowness = _ramp((far + near) / height, 0.33, 0.45)
     # Beside a flat top nothing is missed.
-    shortfalls = np.clip(shortfalls, 0, np.maximum(after, 0) / 2)
-    return np.where(np.isfinite(shortfalls + beyond), shortfalls, 0)
+    return min(wide + narrowness * ((far + near) / 6 - wide), max(after, 0.0) / 2)
 
 
-def _apex(
-    rise: NDArray[np.float64], fall: NDArray[np.float64], next_fall: NDArray[np.float64]
-) -> NDArray[np.float64]:
+@njit(cache=True, nogil=True)
+def _ramp(value: float, zero_at: float, one_at: float) -> float:
+    return min(max((value - zero_at) / (one_at - zero_at), 0.0), 1.0)
+
+
+@njit(cache=True, nogil=True)
+def _apex(rise: float, fall: float, next_fall: float) -> float:
     """Where the line into the highest sample meets the line through the next two, above it."""
-    return np.where(next_fall > fall, rise * (next_fall - fall) / (rise + next_fall), 0)
+    return rise * (next_fall - fall) / (rise + next_fall) if next_fall > fall >= 0 else 0.0
 
 
 @njit(cache=True, nogil=True)
@@ -169,8 +198,13 @@ def _reversals(values: NDArray[np.float32], gate: float) -> NDArray[np.int64]:
 
 
 @njit(cache=True, nogil=True)
-def _pairs(levels: NDArray[np.float64]) -> tuple[NDArray[np.int64], int]:
-    """The two reversals of each rainflow cycle, and how many are closed. The others are halves."""
+def _sums(
+    levels: NDArray[np.float32],
+    missed: NDArray[np.float64],
+    narrow: NDArray[np.float64],
+    least: float,
+) -> tuple[float, float, float]:
+    """A rainflow count in which each reversal brings its shortfall and its unresolved height."""
     pairs, stack = np.empty((2, len(levels)), np.int64), np.empty(len(levels), np.int64)
     closed, depth = 0, 0
     for at in range(len(levels)):
@@ -184,4 +218,13 @@ def _pairs(levels: NDArray[np.float64]) -> tuple[NDArray[np.int64], int]:
         depth += 1
     for at in range(depth - 1):
         pairs[0, closed + at], pairs[1, closed + at] = stack[at], stack[at + 1]
-    return pairs[:, : closed + depth - 1], closed
+    measured = restored = unresolved = 0.0
+    for at in range(closed + depth - 1):
+        one, other, count = pairs[0, at], pairs[1, at], 1.0 if at < closed else 0.5
+        size = abs(np.float64(levels[one]) - levels[other])
+        if size >= least:
+            measured += count * size**3
+            restored += count * (size + missed[one] + missed[other]) ** 3
+            if max(narrow[one], narrow[other]) > size / 2:
+                unresolved += count * size**3
+    return measured, restored, unresolved

@@ -102,3 +102,13 @@ def test_hours_count_by_their_damage():
     assert range_factor([]) == range_factor([caught, missed]) == 1
     assert range_factor([caught, *[missed] * 10]) == pytest.approx((1260 / 1100) ** (1 / 3))
     assert range_factor([caught, *[missed] * 50]) == math.inf
+
+
+@pytest.mark.parametrize("shape", ["cosine", "half sine"])
+@pytest.mark.parametrize("axles_m", [[0], [0, 5.5], [0, 3.2, 8.4, 9.7, 11]])
+def test_lorries_on_a_span_of_20_m_are_caught_at_10_hz(shape, axles_m):
+    random = np.random.default_rng(6)
+    seconds = (np.arange(-50, 50) + random.uniform(0, 1, (300, 1))) / 10
+    metres = seconds * random.uniform(22, 25, (300, 1))
+    values = sum(150 * SHAPES[shape]((metres - axle) / 20) for axle in axles_m).ravel()
+    assert factor(values + random.normal(0, 0.5, len(values)), 10) == 1
