@@ -7,7 +7,7 @@ the next channel is counted.
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from shm.pipeline.analyses.joining import join_hours
 from shm.pipeline.analyses.separation import with_margins
 from shm.pipeline.analyses.windows import make_window, read_window_hours
 from shm.pipeline.processing import Processing, processing_for
+from shm.pipeline.rests import rests
 from shm.pipeline.workers import Workers
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
@@ -122,12 +123,16 @@ class _Work:
     def _keep_hours(self, count: _Count, found: list[Hour] | None) -> None:
         self._counted += 1
         self._progress("Counting cycles", self._counted, self.total)
-        if found is None:
-            try:
-                found = count.analyse(self._site.store.read(count.channel.name, *count.span_ns))
+        read = partial(self._site.store.read, count.channel.name, *count.span_ns)
+        try:
+            if found is None:
+                found = count.analyse(read())
                 self.taken_over += 1
-            except StoreError as error:  # one damaged chunk must not stop the rest
-                self.faults.append(str(error))
+            if quiet := list(rests(self._site, count.channel.name, found)):
+                restored = replace(count.processing, restore=count.processing.restore + quiet)
+                found = replace(count, processing=restored).analyse(read())
+        except StoreError as error:  # one damaged chunk must not stop the rest
+            self.faults.append(str(error))
         if found is not None:
             self._site.analysis.put_hours(count.channel.id, count.start, count.stop, found)
             self.hours += len(found)

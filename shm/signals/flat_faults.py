@@ -6,12 +6,13 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.signals.faults import Fault
+from shm.signals.faults import LEAST_JUMP_MICROSTRAIN, Fault
 
 DEAD_S = 600
-"""No gauge on a structure holds one value for this long."""
+"""No gauge holds one value for this long, unless its resolution is coarser than its noise."""
 
 _STUCK_S = 5.0
+_REST_S, _COARSE_MICROSTRAIN = 10.0, 0.45
 _LEAST_RUN = 5
 _NEARBY = 200
 _BLOCK = 512
@@ -21,16 +22,18 @@ _LEAST_PEAK_MICROSTRAIN = 20.0
 _UNLIKELY, _VERY_UNLIKELY = 9, 60
 
 
-def flat_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) -> Iterator[Fault]:
+def flat_faults(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
     """`values` has no gaps. The first sample of a run stays, unless jumped to or dead."""
     dead = max(int(DEAD_S * rate_hz), 100)
     for start, stop, surprise in _unlikely_runs(values, dead):
+        if is_coarse(values[max(start - dead, 0) : start + 1], rate_hz) or (
+            stop - start < dead and is_coarse(values[stop - 1 : start + dead], rate_hz)
+        ):
+            continue
         before, after = values[max(start - _NEARBY, 0) : start], values[stop : stop + _NEARBY]
         value = values[start]
         is_long = stop - start >= _STUCK_S * rate_hz and surprise >= _VERY_UNLIKELY
-        if _is_jump(before[::-1], value, least_jump) and (
-            is_long or _is_jump(after, value, least_jump)
-        ):
+        if _is_jump(before[::-1], value) and (is_long or _is_jump(after, value)):
             yield Fault("drop-out", start, stop)
         elif stop - start >= dead:
             yield Fault("stuck", start, stop)
@@ -38,6 +41,20 @@ def flat_faults(values: NDArray[np.float32], rate_hz: float, least_jump: float) 
             yield Fault("saturated", start + 1, stop)
         elif is_long:
             yield Fault("stuck", start + 1, stop)
+
+
+@njit(cache=True, nogil=True)
+def is_coarse(values: NDArray[np.float32], rate_hz: float) -> bool:
+    """Whether a signal moves in steps too large to show its noise, and so rests between loads."""
+    since, longest = 0, 0
+    for at in range(1, len(values)):
+        step = abs(values[at] - values[at - 1])
+        if 0 < step < _COARSE_MICROSTRAIN:
+            return False
+        if step:
+            since, longest = at, max(longest, at - since)
+    longest = max(longest, len(values) - since) if since else 0
+    return longest >= max(_REST_S * rate_hz, 100)
 
 
 def _is_peak(outside: NDArray[np.float32], value: float) -> int:
@@ -49,12 +66,12 @@ def _is_peak(outside: NDArray[np.float32], value: float) -> int:
     return 0
 
 
-def _is_jump(outside: NDArray[np.float32], value: float, least_jump: float) -> bool:
+def _is_jump(outside: NDArray[np.float32], value: float) -> bool:
     """Whether `value` lies far from the first of `outside`, compared with the steps after that."""
     if len(outside) < 2:
         return False
     usual = np.abs(np.diff(outside[:9])).max()
-    return bool(abs(outside[0] - value) >= max(least_jump, 6 * usual))
+    return bool(abs(outside[0] - value) >= max(LEAST_JUMP_MICROSTRAIN, 6 * usual))
 
 
 @njit(cache=True, nogil=True)

@@ -1,33 +1,46 @@
 """Finding sensor faults before cycles are counted. docs/screening.md gives the rules."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shm.core.grid import SECOND_NS, stretches
 from shm.core.kinds import STRAIN
-from shm.signals.faults import Fault
-from shm.signals.flat_faults import DEAD_S, flat_faults
-from shm.signals.jump_faults import jump_faults
+from shm.signals.clipping import clipped_peaks
+from shm.signals.faults import (
+    CONTEXT_S,
+    IMPOSSIBLE_JUMP_MICROSTRAIN,
+    LEAST_JUMP_MICROSTRAIN,
+    Fault,
+    joined,
+    large_steps,
+    standing_out,
+)
+from shm.signals.flat_faults import flat_faults
+from shm.signals.flicker import flicker
+from shm.signals.interference import interference
+from shm.signals.levels import hopping, shifts
+from shm.signals.spikes import spikes
 from shm.signals.statistics import extremes
+from shm.signals.surges import surges
 
-LOOK_AHEAD_NS = (DEAD_S + 60) * SECOND_NS
+LOOK_AHEAD_NS = (CONTEXT_S + 60) * SECOND_NS
 """Whether a sample is a fault depends on nothing further away than this."""
 
-LEAST_JUMP_MICROSTRAIN = 8.0
 _BEYOND_ANY_GAUGE_MICROSTRAIN = STRAIN.plausible[1]
 # Below this rate a load may come and go between two samples, so a jump says nothing.
 _LEAST_RATE_FOR_SHAPES_HZ = 5
 _LONGEST_BRIDGED_GAP_S = 120
-_PASSES = 3
+_BROKEN_S = 30
 
-_Finder = Callable[[NDArray[np.float32], float, float], Iterable[Fault]]
+_Finder = Callable[[NDArray[np.float32], float], Iterable[Fault]]
 
 
 def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
     """The faults of a strain signal in µε, NaN in gaps, in order of time. They do not overlap."""
     faults: list[Fault] = []
+    rate_hz = float(rate_hz)
     (low,), (high,), (count,) = extremes(values, np.array([0, len(values)]))
     if max(-low, high) > _BEYOND_ANY_GAUGE_MICROSTRAIN:
         beyond = stretches(np.abs(values) > _BEYOND_ANY_GAUGE_MICROSTRAIN)
@@ -36,18 +49,52 @@ def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
     def search(find: _Finder) -> list[Fault]:
         if faults or count < len(values):
             return _across_gaps(find, without(values, faults), rate_hz)
-        return list(find(values, rate_hz, LEAST_JUMP_MICROSTRAIN))
+        return list(find(values, rate_hz))
 
-    faults += search(flat_faults)
-    for _ in range(_PASSES if rate_hz >= _LEAST_RATE_FOR_SHAPES_HZ else 0):
-        found = search(jump_faults)
-        steps = {fault.stop for fault in faults if fault.reason == "step"}
-        found = [fault for fault in found if fault.reason != "step" or fault.stop not in steps]
-        faults += found
-        # Faults close together hide one another, until some of them are out of the way.
-        if all(fault.start == fault.stop for fault in found):
-            break
-    return _apart(faults)
+    if rate_hz < _LEAST_RATE_FOR_SHAPES_HZ:
+        return _apart(faults + search(flat_faults))
+    faults += search(_by_shape)
+    return _apart(faults + search(_in_the_rest))
+
+
+def _by_shape(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
+    steps = large_steps(values, LEAST_JUMP_MICROSTRAIN)
+    yield from (found := list(interference(values, rate_hz, steps)))
+    steps = _outside(standing_out(values, steps), found)
+    for find in (flicker, hopping, surges, _broken):
+        found = list(find(values, rate_hz, steps))
+        yield from found
+        # A fault explains its own steps, and is no company for a spike.
+        steps = _outside(steps, found)
+    yield from spikes(values, rate_hz, steps)
+    yield from flat_faults(values, rate_hz)
+    yield from clipped_peaks(values, rate_hz)
+
+
+def _in_the_rest(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
+    """Changes of level, and the surroundings of impossible jumps that nothing else explains."""
+    steps = standing_out(values, large_steps(values, LEAST_JUMP_MICROSTRAIN))
+    yield from (found := list(shifts(values, rate_hz, steps)))
+    yield from _broken(values, rate_hz, _outside(steps, found), least=1)
+
+
+def _broken(
+    values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64], least: int = 6
+) -> list[Fault]:
+    """The time in which impossible jumps come `least` or more together, and a second around it."""
+    jumps = steps[np.abs(values[steps] - values[steps - 1]) >= IMPOSSIBLE_JUMP_MICROSTRAIN]
+    reach, second = _BROKEN_S * rate_hz, round(rate_hz)
+    together = np.searchsorted(jumps, jumps + reach) - np.searchsorted(jumps, jumps - reach)
+    jumps = jumps[together >= least]
+    spans = ((max(at - second, 0), min(at + second, len(values))) for at in jumps.tolist())
+    return joined("impossible", spans, reach)
+
+
+def _outside(steps: NDArray[np.int64], faults: list[Fault]) -> NDArray[np.int64]:
+    is_outside = np.ones(len(steps), bool)
+    for fault in faults:
+        is_outside[slice(*np.searchsorted(steps, [fault.start, fault.stop + 1]))] = False
+    return steps[is_outside] if faults else steps
 
 
 def without(values: NDArray[np.float32], faults: Iterable[Fault]) -> NDArray[np.float32]:
@@ -76,7 +123,7 @@ def _across_gaps(find: _Finder, values: NDArray[np.float32], rate_hz: float) -> 
     longest = max(_LONGEST_BRIDGED_GAP_S * rate_hz, 2)
     faults = []
     for part in np.split(places, np.flatnonzero(np.diff(places) > longest) + 1):
-        for fault in find(values[part], rate_hz, LEAST_JUMP_MICROSTRAIN):
+        for fault in find(values[part], rate_hz) if len(part) else ():
             start = int(part[fault.start])
             stop = int(part[fault.stop - 1]) + 1 if fault.stop > fault.start else start
             faults.append(Fault(fault.reason, start, stop))

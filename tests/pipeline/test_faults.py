@@ -135,6 +135,22 @@ def test_a_dead_gauge_has_no_results(new_site, put):
     assert "Every sample is masked" in dead.warnings[0]
 
 
+def test_the_quiet_time_of_a_coarse_logger_is_not_stuck(new_site, put):
+    rng, hour = np.random.default_rng(0), 36_000
+    signal = rng.normal(0, 0.3, 12 * hour)
+    for at in (0, 1, 2, 3, 9, 10, 11):
+        signal[at * hour + 300 :][:300] += rng.uniform(150, 250) * np.hanning(300)
+    signal = 5 * np.round(signal / 5)
+    batch, live = new_site(TOML), new_site(TOML, "live")
+    put(batch, START, signal, rate=10)
+    for at in range(0, 12, 2):
+        put(live, START + timedelta(hours=at), signal[at * hour :][: 2 * hour], rate=10)
+        update_site(live)
+    for found in (summary(batch.path), summary(live.path)):
+        assert found["masked"] == 0
+        assert found["damage_traffic"] == pytest.approx(damage_of(signal), rel=0.01)
+
+
 def test_a_rising_noise_floor_is_reported(new_site, put):
     site, signal = new_site(TOML), lorries(9)
     signal[6 * 36_000 :] += np.random.default_rng(1).normal(0, 1.5, 3 * 36_000)

@@ -8,7 +8,7 @@ from shm.pipeline.processing import Processing, Span
 from shm.signals import screening
 from shm.signals.faults import Fault
 
-register("screening", 1, Step.COUNT)
+register("screening", 2, Step.COUNT)
 
 
 def faults_of(run: Run, processing: Processing) -> list[Fault]:

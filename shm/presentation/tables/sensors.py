@@ -19,6 +19,9 @@ from shm.site.folder import Site
 _REASONS = {
     "spike": "A jump too brief to be a load",
     "drop-out": "The signal fell away and came back",
+    "surge": "A sudden jump that died away, as after an electrical surge",
+    "interference": "A burst of electrical noise",
+    "hopping": "The signal kept jumping between levels",
     "impossible": "Beyond what the structure can do",
     "saturated": "At the end of the gauge's range: true peaks were higher",
     "stuck": "The value stood still",
