@@ -66,7 +66,11 @@ def signed(tone: Tone, label: str) -> str:
 
 
 def finding(found: Finding) -> None:
-    banner(found.state, signed(STATE_TONES[found.state], STATE_LABELS[found.state]), found.text)
+    banner(
+        STATE_TONES[found.state],
+        signed(STATE_TONES[found.state], STATE_LABELS[found.state]),
+        found.text,
+    )
 
 
 def reason(found: Reason, site_key: str, lead: str = "") -> None:
