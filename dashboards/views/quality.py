@@ -1,5 +1,7 @@
 """Data quality: what was measured, what was left out, and whether the gauge is sound."""
 
+import pandas as pd
+
 from dashboards import charts, widgets
 from dashboards.figures import quality as figures
 from dashboards.figures.strain import coverage_map
@@ -17,6 +19,8 @@ from shm.presentation.coverage import (
     hourly_coverage,
     sensors,
 )
+from shm.presentation.series.doubts import doubtful_waveforms
+from shm.presentation.tables import health
 from shm.presentation.tables import sensors as tables
 
 _LISTED_INTERVALS = 20
@@ -25,11 +29,13 @@ _LISTED_INTERVALS = 20
 def show(folders: Folders) -> None:
     selection = select(folders)
     detail = selection.detail
-    if not selection.result.channels:
+    if not any(found.periods for found in selection.result.health.values()):
         selection.explain_absence("analysed data")
         return
-    panels = {"Coverage": lambda: _coverage(selection)}
+    panels = {"Coverage": lambda: _coverage(selection)} if selection.result.channels else {}
+    panels["Sensor health"] = lambda: _health(selection)
     if detail and (totals := detail.totals):
+        panels["Doubts"] = lambda: _doubts(selection, detail)
         panels["Masked intervals"] = lambda: _masked(selection, detail)
         panels["Noise"] = lambda: _noise(selection, detail, totals)
         panels["Thermal fit"] = lambda: _thermal(selection, detail, totals)
@@ -58,6 +64,28 @@ def _coverage(selection: Selection) -> None:
     shown = tables.coverage(table, selection.result.channels)
     widgets.table(shown.with_column("Newest data", map(formats.age, table["end"])))
     selection.download("coverage", table.reset_index, whole=True)
+
+
+def _health(selection: Selection) -> None:
+    found = selection.result.health
+    widgets.table(health.channel_health(found.values()))
+    widgets.hint("`shm health SITE CHANNEL --set sound` or `--set failed` overrules a judgement.")
+    selection.download(
+        "health", lambda: pd.DataFrame(h.summary() for h in found.values()), whole=True
+    )
+    if selection.detail and (own := found.get(selection.detail.settings.channel)) and own.periods:
+        widgets.table(health.health_by_day(own))
+        selection.download("health by day", lambda: health.days_frame(own))
+
+
+def _doubts(selection: Selection, detail: DetailResult) -> None:
+    widgets.finding(detail.verdict)
+    if not detail.doubts:
+        widgets.section("Doubts", "There is none about this detail.")
+        return
+    widgets.table(health.doubts(detail))
+    for at, chart in enumerate(doubtful_waveforms(selection.site, detail)):
+        charts.show(chart, f"doubt {at} {chart.title} {selection.owner}")
 
 
 def _masked(selection: Selection, detail: DetailResult) -> None:

@@ -6,6 +6,7 @@ from datetime import datetime
 from shm.alarms.rules.context import RECENT_NS, Finding, PastIncident, RuleContext
 from shm.alarms.rules.registry import ON_RESULTS, ON_SITE, ON_THE_PAST
 from shm.assessment.results import SiteResult
+from shm.core.grid import HOUR_NS
 from shm.site.folder import Site
 from shm.store.alarms import Alarm, AlarmStore
 from shm.store.raw import take_turn
@@ -33,10 +34,13 @@ def evaluate_alarms(
         context = RuleContext(site, store, now, lasting, recent_ns)
         found = {kind: dict(rule(context)) for kind, rule in ON_SITE.active(idle).items()}
         past = {}
-        if result and result.channels:
+        if result and (
+            periods := [p for found in result.health.values() for p in found.periods[-1:]]
+        ):
             if store.get("news from") is None:
                 # What an old campaign held when it was first looked at is history, not news.
-                end_ns = max(totals.end.value for totals in result.channels.values())
+                ends_ns = (totals.end.value for totals in result.channels.values())
+                end_ns = max(ends_ns, default=max(p.stop for p in periods) * HOUR_NS)
                 store.set("news from", min(end_ns, recent_ns))
             found |= {k: dict(r(context, result)) for k, r in ON_RESULTS.active(idle).items()}
             past = {k: rule(context, result) for k, rule in ON_THE_PAST.active(idle).items()}

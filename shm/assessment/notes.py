@@ -12,6 +12,7 @@ from shm.assessment.sensors import noise_floor
 from shm.assessment.totals import Totals
 from shm.core.errors import name_some, suggest
 from shm.core.grid import SECOND_NS
+from shm.pipeline.analyses.hum import HUM
 from shm.pipeline.freshness import NOT_UPDATED, needs_update
 from shm.site.folder import Site
 from shm.site.settings.site import DetailSettings
@@ -78,7 +79,7 @@ def detail_notes(
     elif totals is None:
         yield "None of its data are analysed, so it has no results."
     elif not totals.measured_hours:
-        yield "Every sample is masked, so it has no results. `shm export SITE masked` says why."
+        yield "It has no usable data, and so no results. `shm export SITE masked` says why."
     else:
         yield from _record_notes(totals)
         yield from _sensor_notes(site, channel, totals)
@@ -107,8 +108,13 @@ def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]
             f"{totals.windows['masked'].sum():,} samples are masked. Intervals by reason: {kinds}. "
             "`shm export SITE masked` lists them, with the damage that they would have added."
         )
-    if "saturated" in counts:
-        yield "The gauge saturated: the true peaks were higher, so the damage is understated."
+    if hums := list(site.analysis.hourly(channel.id, HUM, 0, totals.stop_hour, 24).values()):
+        strongest = max(hums, key=lambda hum: hum["amplitude_microstrain"])
+        yield (
+            f"Mains hum of about {strongest['amplitude_microstrain']:.2g} µε at "
+            f"{strongest['frequency_hz']:g} Hz was found and taken out. Check the cable's shield "
+            "and earthing."
+        )
     if (noise := noise_floor(site, channel.name, totals.stop_hour)) and noise.has_risen:
         yield (
             f"The gauge's noise has risen from {noise.early:.2g} to {noise.recent:.2g} µε, which "

@@ -1,6 +1,6 @@
 """A site's results, from its stored windows and its present settings. Raw data are not read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -10,14 +10,18 @@ import pandas as pd
 
 from shm.assessment.doubts import Doubt
 from shm.assessment.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
+from shm.assessment.health import ChannelHealth, channel_health
 from shm.assessment.inspections import (
     inspection_notes,
     latest_crack,
     orphan_notes,
     valid_inspections,
 )
+from shm.assessment.interval_doubts import interval_doubts
 from shm.assessment.notes import detail_notes, site_notes
 from shm.assessment.record_doubts import record_doubts
+from shm.assessment.sensitivity import Sensitivity
+from shm.assessment.sensor_doubts import sensor_doubts
 from shm.assessment.system import system_summary
 from shm.assessment.thermal import thermal_notes, thermal_summary
 from shm.assessment.totals import Totals, channel_totals
@@ -114,6 +118,8 @@ class SiteResult:
     """About the whole site; each detail has its own."""
     at: pd.Timestamp
     """The time that the verdicts are stated for, in the site's zone."""
+    health: dict[str, ChannelHealth]
+    """Of every stored channel."""
 
     @property
     def by_urgency(self) -> list[DetailResult]:
@@ -138,11 +144,16 @@ class SiteResult:
         return self.warnings + [f"{name_some(some)}: {text}" for text, some in names.items()]
 
     def summary(self) -> dict[str, Any]:
+        thermal = {detail.settings.channel: detail.thermal for detail in self.details}
         return {
             "site": self.site.name,
             "simulated": self.site.config.simulated,
             "as_of": self.at.date().isoformat(),
             "details": [detail.summary() for detail in self.details],
+            "channels": [
+                found.summary() | {"thermal": thermal.get(name)}
+                for name, found in self.health.items()
+            ],
             "system": system_summary(self.details),
             "warnings": self.all_warnings(),
         }
@@ -166,13 +177,25 @@ def site_result(
         for name in stored
         if (totals := _totals(site, stored[name], settings, until_hour))
     }
+    health = {name: channel_health(site, channel, until_hour) for name, channel in stored.items()}
     details, records = [], valid_inspections(site, until_hour)
     for done, (name, detail) in enumerate(settings.items()):
         progress("Assessing details", done, len(settings))
         totals = channels.get(detail.channel)
-        details.append(_assess(site, stored, name, detail, totals, records.get(name, ()), at))
+        details.append(
+            _assess(
+                site,
+                stored,
+                name,
+                detail,
+                totals,
+                health.get(detail.channel),
+                records.get(name, ()),
+                at,
+            )
+        )
     notes = [*orphan_notes(records, list(settings)), *site_notes(site, stored, channels)]
-    return SiteResult(site, details, channels, notes, at)
+    return SiteResult(site, details, channels, notes, at, health)
 
 
 def detail_result(site: Site, name: str) -> DetailResult | None:
@@ -182,7 +205,10 @@ def detail_result(site: Site, name: str) -> DetailResult | None:
         return None
     totals = _totals(site, stored.get(detail.channel), settings, FOREVER)
     records = valid_inspections(site).get(name, ())
-    return _assess(site, stored, name, detail, totals, records, _stated_time(site, FOREVER, None))
+    health = channel_health(site, stored[detail.channel]) if totals else None
+    return _assess(
+        site, stored, name, detail, totals, health, records, _stated_time(site, FOREVER, None)
+    )
 
 
 def _stated_time(site: Site, until_hour: int, at: datetime | None) -> pd.Timestamp:
@@ -216,18 +242,27 @@ def _assess(
     name: str,
     detail: DetailSettings,
     totals: Totals | None,
+    health: ChannelHealth | None,
     inspections: Sequence[Inspection],
     at: pd.Timestamp,
 ) -> DetailResult:
     fatigue = thermal = None
-    doubts: list[Doubt] = []
-    if totals and totals.measured_hours:
-        doubts += record_doubts(detail, stored[detail.channel], totals)
     if totals and totals.measured_hours and detail.curve:
         fatigue = assess_detail(site, name, detail.curve, detail, totals, at)
+    doubts = (
+        list(_doubts(health, totals, Sensitivity(detail, fatigue))) if totals and health else []
+    )
     notes = [*inspection_notes(inspections), *(doubt.text for doubt in doubts)]
     notes += detail_notes(site, detail, stored, totals, fatigue)
     if totals:
         thermal = thermal_summary(site, stored, detail.channel, totals)
         notes += thermal_notes(site, stored, detail.channel, thermal)
     return DetailResult(name, detail, totals, fatigue, notes, thermal, inspections, doubts)
+
+
+def _doubts(health: ChannelHealth, totals: Totals, test: Sensitivity) -> Iterator[Doubt]:
+    """The most particular first."""
+    yield from sensor_doubts(health, totals, test)
+    if totals.measured_hours:
+        yield from interval_doubts(health.site, health.channel, totals, test)
+        yield from record_doubts(health.site, health.channel, totals, test)

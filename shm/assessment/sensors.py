@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from shm.assessment.totals import MinerSum
+from shm.core.grid import HOUR_NS
+from shm.health.periods import after
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
+from shm.store.health import HealthStore
 
 NOISE_RISE = 2.0
 LEAST_NOISE = 0.2
@@ -42,7 +45,8 @@ def masked_intervals(
 ) -> pd.DataFrame:
     """A row for each: `start`, `end`, `reason`, `samples`, and what it would have added.
 
-    That is `max_range_microstrain` and, given a detail's Miner sum, `damage_left_out`.
+    That is `max_range_microstrain` and, given a detail's Miner sum, `damage_left_out`. The
+    time in which the gauge failed has the reason `failed`, and neither figure.
     """
     rows: list[list] = []
     for fault in site.analysis.faults(site.store.channel(channel).id, start, stop):
@@ -54,6 +58,17 @@ def masked_intervals(
             last[4:] = max(last[4], fault.cycles.largest), last[5] + damage
         else:
             rows.append([*row, fault.cycles.largest, damage])
+    store, number = HealthStore(site.analysis), site.store.channel(channel).id
+    for period in after(store.periods(number, stop), start):
+        if period.sign.health == "failed":
+            samples, masked = store.counted_hours([number], period.start, period.stop)[:, 2:4].sum(
+                0
+            )
+            span = period.start * HOUR_NS, period.stop * HOUR_NS
+            rows += [[*span, "failed", int(samples - masked), np.nan, np.nan]] * int(
+                samples > masked
+            )
+    rows.sort(key=lambda row: row[0])
     columns = ["start", "end", "reason", "samples", "max_range_microstrain", "damage_left_out"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(

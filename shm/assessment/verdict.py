@@ -30,6 +30,8 @@ class Verdict(Finding):
     """What the S-N figures alone say."""
     deciding: Sequence[Doubt]
     """The doubts that could change that."""
+    has_figures: bool
+    """Whether there is a β that says something of the detail."""
     rank: tuple[float, ...]
     """The lower, the more urgent."""
 
@@ -50,8 +52,10 @@ def decide(
     inspections: Sequence[Inspection],
 ) -> Verdict:
     """The stated time is that of `fatigue`, and `inspections` are those up to it."""
+    if void := [doubt for doubt in doubts if doubt.voids_figures]:
+        fatigue, doubts = None, void
     calculated: State = "inconclusive"
-    year, margin = None, math.inf
+    year, margin = None, -math.inf
     if fatigue:
         calculated, year = state_of(fatigue.beta_annual, target, fatigue.this_year)
         margin = fatigue.beta_annual_lowest - target
@@ -70,7 +74,9 @@ def decide(
         year or math.inf,
         -math.inf if math.isnan(margin) else margin,
     )
-    return Verdict(found.state, found.text, reliability, crack, calculated, deciding, rank)
+    return Verdict(
+        found.state, found.text, reliability, crack, calculated, deciding, bool(fatigue), rank
+    )
 
 
 def site_finding(verdicts: Mapping[str, Verdict]) -> Finding:

@@ -42,7 +42,7 @@ def calibrate(
     channel: ChannelArgument,
     valid_from: StartArgument,
     gain: Annotated[
-        float, typer.Option(help="The logger's gauge factor over the gauge's true one.")
+        float, typer.Option(help="The logger's gauge factor over the true one; -1 turns the sign.")
     ] = 1.0,
     reason: Reason = "",
 ) -> None:

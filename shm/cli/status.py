@@ -55,6 +55,7 @@ def print_status(
 ) -> None:
     """`alarms` holds the open ones of each result's site."""
     from shm.presentation.tables.details import overview
+    from shm.presentation.tables.health import channel_health
 
     if as_json:
         summaries = [result.summary() for result in results]
@@ -65,6 +66,7 @@ def print_status(
         print_json(summaries if len(summaries) > 1 else summaries[0])
         return
     for result, found in zip_longest(results, alarms):
-        print_parts(f"{result.site.name}: {result.verdict.text}", overview(result))
+        faulty = channel_health(result.health.values(), only_faulty=True)
+        print_parts(f"{result.site.name}: {result.verdict.text}", overview(result), faulty)
         print_alarms(result.site, found or ())
         print_warnings([*extra_warnings, *result.all_warnings()])

@@ -29,6 +29,8 @@ class Kind:
     """The stored unit as people read it."""
     plausible: tuple[float, float]
     """No working sensor on a bridge reads beyond these values."""
+    impossible_step: float
+    """Nor does its reading change by this much from one sample to the next."""
     analyses: frozenset[str]
     """The names of the registered analyses that an update runs on such a channel."""
     spellings: tuple[Spelling, ...]
@@ -43,8 +45,10 @@ STRAIN = Kind(
     "µε",
     # No gauge survives 10%. Its zero is arbitrary, so smaller values may be right.
     (-1e5, 1e5),
+    2000.0,  # from nothing to the yield strain of steel
     frozenset(
-        {"screening", "hum", "baseline", "envelopes", "rainflow", "sampling", "residues", "windows"}
+        {"screening", "hum", "baseline", "envelopes", "rainflow", "residues", "windows"}
+        | {"sampling", "activity", "health"}
     ),
     (
         Spelling(rf"(u|micro)-?({_E}|st|def|dehnung)"),
@@ -61,9 +65,10 @@ TEMPERATURE = Kind(
     "Thermometer",
     CELSIUS,
     "°C",
-    # From the coldest inhabited places to a dark surface in the sun.
-    (-65.0, 95.0),
-    frozenset({"baseline", "envelopes"}),
+    # From an arctic winter to a dark surface in the sun.
+    (-50.0, 90.0),
+    25.0,
+    frozenset({"baseline", "envelopes", "health"}),
     (
         Spelling(r"(°|deg(rees?)?|grad)?(c|celsius)|oc"),
         Spelling(r"(°|deg(rees?)?)f|(°|deg(rees?)?)?fahrenheit", 5 / 9, -160 / 9),
@@ -76,6 +81,7 @@ OTHER = Kind(
     None,
     None,
     (-math.inf, math.inf),
+    math.inf,
     frozenset({"baseline", "envelopes"}),
     (
         Spelling(r"[umk]?(v|a|w|n|nm|m|pa|hz|g|ohms?|ω|rad|s|bar)|volts?|mv/v|v/v|gpa|hpa|cm|pm"),

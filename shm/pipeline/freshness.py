@@ -5,7 +5,7 @@ from typing import Any
 
 from shm.core.analyses import Analysis
 from shm.pipeline.analyses import analyses_of
-from shm.pipeline.processing import processing_for
+from shm.pipeline.processing import health_settings, processing_for
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
 
@@ -16,11 +16,12 @@ NOT_UPDATED = (
 
 
 def channel_settings(site: Site, channel: Channel) -> dict[str, Any]:
-    """The settings behind a channel's hours, those behind its windows alone, and the versions."""
+    """The settings behind a channel's hours, its windows and its health, and the versions."""
     analysis = site.config.analysis
     return {
         "hours": processing_for(site.config, channel).to_json(),
         "windows": [site.config.timezone, analysis.window_hours, analysis.day_start_hour],
+        "health": repr(health_settings(site.config, channel)),
         "versions": {one.name: one.version for one in analyses_of(channel.kind)},
     }
 

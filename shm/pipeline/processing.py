@@ -37,15 +37,45 @@ def processing_for(config: SiteConfig, channel: Channel) -> Processing:
     def spans(intervals: tuple[Interval, ...]) -> list[Span]:
         return sorted((parse_time_ns(i.start, zone), parse_time_ns(i.end, zone)) for i in intervals)
 
-    screening = config.analysis.screening if own.screening is None else own.screening
     gains = {parse_time_ns(entry.valid_from, zone): entry.gain for entry in own.calibration}
     return Processing(
         config.analysis.gate_microstrain,
-        screening and "screening" in channel.kind.analyses,
+        _is_screened(config, channel) and "screening" in channel.kind.analyses,
         spans(own.exclude),
         spans(own.restore),
         sorted(gains.items()),
     )
+
+
+@dataclass(frozen=True)
+class HealthSettings:
+    """Times are in nanoseconds."""
+
+    screening: bool
+    calibrated_ns: list[int]
+    overrules: list[tuple[int, int, str]]
+    """Each start, end and health. A later one overrides an earlier one."""
+
+
+def health_settings(config: SiteConfig, channel: Channel) -> HealthSettings:
+    own, zone = config.channel(channel.name), config.zone
+    return HealthSettings(
+        _is_screened(config, channel),
+        sorted(parse_time_ns(entry.valid_from, zone) for entry in own.calibration),
+        [
+            (
+                parse_time_ns(o.start, zone),
+                parse_time_ns(o.end, zone) if o.end else _END_NS,
+                o.health,
+            )
+            for o in own.overrule
+        ],
+    )
+
+
+def _is_screened(config: SiteConfig, channel: Channel) -> bool:
+    own = config.channel(channel.name).screening
+    return config.analysis.screening if own is None else own
 
 
 def changed_spans(before: dict[str, Any], after: dict[str, Any]) -> list[Span]:

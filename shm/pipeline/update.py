@@ -68,7 +68,8 @@ def _queue_again(
         analysis.queue(channel, known[(known >= start) & (known < stop)].tolist(), Step.COUNT)
         analysis.queue(channel, known[known >= stop][:1].tolist(), Step.JOIN)
     if before["windows"] != after["windows"]:
-        analysis.queue(channel, known.tolist(), Step.WINDOW)
+        # Another zone also moves the days on which health is judged.
+        analysis.queue(channel, known.tolist(), Step.JOIN)
 
 
 def _queue_outdated(analysis: AnalysisStore, channel: Channel, before: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from shm.assessment.doubts import State
+    from shm.health.signs import Health
     from shm.store.alarms import Level
 
 BLUE, SKY, GREEN = "#0072b2", "#56b4e9", "#009e73"
@@ -41,6 +42,12 @@ STATE_TONES: "dict[State, Tone]" = {
     "plan_ahead": "caution",
     "inconclusive": "neutral",
     "on_target": "good",
+}
+HEALTH_TONES: "dict[Health, Tone]" = {
+    "failed": "danger",
+    "suspect": "caution",
+    "unknown": "neutral",
+    "sound": "good",
 }
 ALARM_TONES: "dict[Level, Tone]" = {"critical": "danger", "warning": "caution"}
 _PAGE = {"text": INK, "muted": MUTED, "rule": RULE, "panel": PANEL, "accent": LOOKS["good"].ink}

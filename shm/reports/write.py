@@ -17,6 +17,7 @@ _SECTIONS = {
     "Summary": "summary:front_page",
     "Details": "details:all_details",
     "Warnings": "details:warnings",
+    "Waveforms in doubt": "doubts:doubts",
     "Alarms": "alarms:alarms",
     "Inspections": "inspections:inspections",
     "Coverage": "coverage:coverage",

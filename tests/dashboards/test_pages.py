@@ -124,7 +124,7 @@ def test_a_young_simulated_site_is_marked_and_its_axes_have_titles(page, young):
         (pulses(600), {"update": False, "curve": "ec3:71"}, "shm update"),
         (pulses(600), {}, "No S-N curve is set"),
         (np.random.default_rng(0).normal(0, 0.05, 600), {"curve": "ec3:71"}, "no cycle above"),
-        (np.zeros(600), {"curve": "ec3:71"}, "Every sample is masked"),
+        (np.zeros(600), {"curve": "ec3:71"}, "stuck at one value"),
     ],
 )
 def test_a_site_without_results_says_why(values, settings, advice, tmp_path):

@@ -132,7 +132,7 @@ def test_a_dead_gauge_has_no_results(new_site, put):
     dead = site_result(site).detail("dead")
     assert dead.summary()["masked"] == 36_000
     assert dead.summary()["beta_annual"] is None
-    assert "Every sample is masked" in dead.warnings[0]
+    assert "stuck at one value" in dead.warnings[0]
 
 
 def test_the_quiet_time_of_a_coarse_logger_is_not_stuck(new_site, put):

@@ -136,7 +136,7 @@ def test_changed_settings_give_what_a_new_site_gives(new_site, put, strain):
         assert outcome(site) == outcome(fresh)
 
 
-@pytest.mark.parametrize("step", ["jobs.join_hours", "windows.make_window"])
+@pytest.mark.parametrize("step", ["jobs.join_hours", "jobs.judge_health", "jobs.make_window"])
 def test_an_interrupted_update_resumes(new_site, put, strain, monkeypatch, step):
     site, fresh = new_site(), new_site(name="fresh")
     for each in (site, fresh):

@@ -47,7 +47,9 @@ def test_incidents_and_checks(march):
     tables = {
         section.title: table.records
         for section in build_document(march).sections
-        for table in [block for block in section.blocks if isinstance(block, Table)][:1]
+        for table in [block for block in section.blocks if isinstance(block, Table)][
+            -1 if section.title == "Sensors" else 0 :
+        ][:1]
     }
     (alarm,) = tables["Alarms"]
     assert (alarm["Opened"], alarm["Cleared"]) == ("2026-03-10 12:00", "open")

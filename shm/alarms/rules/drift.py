@@ -16,7 +16,7 @@ def drift(context: RuleContext, result: SiteResult) -> Findings:
     """The fit is made anew each day, so its finding must stay away for three before it clears."""
     ignored = context.site.config.alarms.ignore_channels
     for name, fit in {d.settings.channel: d.thermal or {} for d in result.details}.items():
-        if name in ignored:
+        if name in ignored or (name in result.health and result.health[name].health == "failed"):
             continue
         signs, size = [], 0.0
         if since := fit.get("drift_since"):

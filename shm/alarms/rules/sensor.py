@@ -16,8 +16,10 @@ from shm.alarms.rules.context import (
     level_of,
     without_flood,
 )
+from shm.alarms.rules.health import health_finding, past_failures
 from shm.alarms.rules.ledger import Ledger, Span, windows_of
 from shm.alarms.rules.registry import ON_RESULTS, ON_THE_PAST
+from shm.assessment.health import ChannelHealth
 from shm.assessment.results import SiteResult
 from shm.assessment.sensors import LEAST_NOISE, NOISE_RISE, Noise, noise_floor
 from shm.assessment.totals import Totals
@@ -60,8 +62,14 @@ class _Day:
 def sensor(context: RuleContext, result: SiteResult) -> Findings:
     """From a gauge's last 24 hours. History is left to `past_faults`, which sends no flood."""
     site, channels = context.site, context.site.store.channels()
+    unhealthy = {
+        name: finding
+        for name, found in _health(context, result).items()
+        if (finding := health_finding(context, found))
+    }
+    yield from unhealthy.items()
     for name, totals in context.watched(result):
-        if totals.end.value <= context.recent_ns:
+        if totals.end.value <= context.recent_ns or name in unhealthy:
             continue
         channel, stop = channels[name], totals.stop_hour
         stored = site.analysis.cover(channel.id, stop - _HOURS, stop)["samples"] or 0
@@ -82,7 +90,15 @@ def past_faults(context: RuleContext, result: SiteResult) -> Sequence[PastIncide
         for name, totals in context.watched(result)
         for fault in _not_yet_raised(context, channels[name], totals)
     ]
+    found += [
+        one for each in _health(context, result).values() for one in past_failures(context, each)
+    ]
     return without_flood(found, "sensor faults")
+
+
+def _health(context: RuleContext, result: SiteResult) -> dict[str, ChannelHealth]:
+    ignored = context.site.config.alarms.ignore_channels
+    return {name: found for name, found in result.health.items() if name not in ignored}
 
 
 def _not_yet_raised(

@@ -25,6 +25,8 @@ def reliability(context: RuleContext, result: SiteResult) -> Findings:
     """Critical for the state `act_now`. A warning for `plan_ahead`, or bad figures in doubt."""
     for detail in result.details:
         totals, fatigue = detail.totals, detail.fatigue
+        if totals and not detail.verdict.has_figures:
+            continue  # its gauge has failed or shows no traffic, so an earlier alarm was unfounded
         if not totals or not fatigue:
             if detail.settings.curve:
                 yield detail.name, None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult, SiteResult
 from shm.presentation import formats
 from shm.presentation.names import STATE_LABELS
@@ -19,18 +20,22 @@ def overview(result: SiteResult) -> Table:
         "A detail is a weld or bar that may crack. Damage is Miner's sum, where 1 uses up the S-N "
         "curve. Traffic damage, and that with slow (thermal) cycles, are of the measured time "
         f"alone. Now is {formats.day(result.at)}.",
-        text_columns=3,
+        text_columns=4,
     )
 
 
 def _overview_row(detail: DetailResult) -> Row:
-    found, fatigue, state = detail.summary(), detail.fatigue, detail.verdict.state
+    found, state = detail.summary(), detail.verdict.state
+    fatigue = detail.fatigue if detail.verdict.has_figures else None
     return {
         "Detail": detail.name,
         "State": toned(STATE_LABELS[state], STATE_TONES[state]),
+        "Doubts": ", ".join(dict.fromkeys(d.code for d in detail.doubts)) or formats.UNKNOWN,
         "Curve": found["curve"] or formats.UNKNOWN,
         "Measured": formats.duration(found["monitored_hours"]),
-        "Max range (MPa)": formats.mpa(found["max_range_mpa"]),
+        "Max range (MPa)": formats.mpa(
+            found["max_range_mpa"] if found["monitored_hours"] else None
+        ),
         "Traffic damage": formats.damage(found["damage_traffic"]),
         "With slow cycles": formats.damage(found["damage_with_slow_cycles"]),
         "Damage a year": formats.damage(found["damage_per_year"]),
@@ -42,11 +47,11 @@ def _overview_row(detail: DetailResult) -> Row:
 
 def key_figures(detail: DetailResult) -> Row:
     """Those of its reliability and damage, or without an assessment those of its load."""
-    if fatigue := detail.fatigue:
+    if (fatigue := detail.fatigue) and detail.verdict.has_figures:
         return {
             "Annual β now": beta_now(fatigue),
             f"Annual β in {fatigue.last_year}": beta_at_end(fatigue),
-            "Life left at target": life_left(fatigue),
+            "Life left at target": _life_left(detail, fatigue),
             "Damage so far": formats.damage(sum(fatigue.so_far.values())),
             "Damage a year": formats.damage(fatigue.damage_per_year),
         }
@@ -57,12 +62,16 @@ def key_figures(detail: DetailResult) -> Row:
     }
 
 
+def _life_left(detail: DetailResult, fatigue: Fatigue) -> str:
+    return "in doubt" if detail.verdict.deciding else life_left(fatigue)
+
+
 def worst_detail(detail: DetailResult) -> Row:
     """The cells that stand for a structure in a list of structures."""
     row = {"Worst detail": detail.name, "Target β": f"{detail.settings.target_beta:g}"}
-    if fatigue := detail.fatigue:
+    if (fatigue := detail.fatigue) and detail.verdict.has_figures:
         row["Annual β now"], row["At end of life"] = beta_now(fatigue), beta_at_end(fatigue)
-        row["Life left at target"] = life_left(fatigue)
+        row["Life left at target"] = _life_left(detail, fatigue)
     return row
 
 

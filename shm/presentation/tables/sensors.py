@@ -26,6 +26,7 @@ _REASONS = {
     "saturated": "At the end of the gauge's range: true peaks were higher",
     "stuck": "The value stood still",
     "step": "The gauge's zero moved",
+    "failed": "The sensor failed: see its health",
     "excluded": "Left out in site.toml",
 }
 

@@ -133,12 +133,30 @@ class Interval(Section):
     reason: str = ""
 
 
+def _not_zero(gain: float) -> float:
+    if not gain:
+        raise ShmError("A gain of 0 would erase the signal. Exclude that time instead.")
+    return gain
+
+
 class Calibration(Section):
     """From `valid_from` on, strain is the stored value times `gain`, and counting starts anew."""
 
     valid_from: TimeText
-    gain: Positive = 1.0
+    gain: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    """Negative for a gauge that is wired the other way round."""
     reason: str = ""
+
+
+class Overrule(Section):
+    """An operator's word on a channel's health. Without an end it holds until it is removed."""
+
+    health: Literal["sound", "failed"]
+    start: TimeText
+    end: TimeText | None = None
+    reason: Annotated[str, Field(pattern=r"\S")]
+    by: str = ""
+    recorded: str = ""
 
 
 def _pair(value: object) -> object:
@@ -167,6 +185,7 @@ class ChannelSettings(Section):
     exclude: tuple[Interval, ...] = ()
     restore: tuple[Interval, ...] = ()
     calibration: tuple[Calibration, ...] = ()
+    overrule: tuple[Overrule, ...] = ()
 
 
 class Spread(Section):
@@ -287,12 +306,13 @@ class SiteConfig(Section):
             try:
                 for calibration in channel.calibration:
                     parse_time_ns(calibration.valid_from, self.zone)
-                for interval in (*channel.exclude, *channel.restore):
-                    start, end = (
-                        parse_time_ns(t, self.zone) for t in (interval.start, interval.end)
-                    )
-                    if end <= start:
-                        raise ShmError(f"The end {interval.end} is not after the start.")
+                spans = [(one.start, one.end) for one in channel.overrule]
+                for start, end in spans + [
+                    (i.start, i.end) for i in channel.exclude + channel.restore
+                ]:
+                    start_ns = parse_time_ns(start, self.zone)
+                    if end is not None and parse_time_ns(end, self.zone) <= start_ns:
+                        raise ShmError(f"The end {end} is not after the start.")
             except ShmError as error:
                 raise ShmError(f"channels.{name}: {error}") from None
         return self

@@ -8,11 +8,11 @@ format is never edited.
 import sqlite3
 from collections.abc import Callable, Mapping, Sequence
 
-from shm.store.migrations import format_1, format_2
+from shm.store.migrations import format_1, format_2, format_3
 
 Steps = Mapping[str, Sequence[str | Callable[[sqlite3.Connection], None]]]
 
-FORMATS: list[Steps] = [format_1.STEPS, format_2.STEPS]
+FORMATS: list[Steps] = [format_1.STEPS, format_2.STEPS, format_3.STEPS]
 
 
 def format_of(db: sqlite3.Connection) -> int:

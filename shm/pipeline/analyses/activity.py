@@ -1,0 +1,18 @@
+"""What sensor health needs from the samples of each hour."""
+
+from typing import Any
+
+from shm.core.analyses import Step, register
+from shm.core.kinds import STRAIN
+from shm.health.activity import is_hopping, measure_activity
+from shm.pipeline.analyses.hours import HourSignals
+
+
+def _of_hour(signals: HourSignals) -> dict[str, Any] | None:
+    activity = measure_activity(signals.screened, signals.number)
+    hops = any(is_hopping(run.values, STRAIN.impossible_step) for run in signals.raw)
+    return {"hops": hops, "slots": activity and vars(activity)} if activity or hops else None
+
+
+ACTIVITY = register("activity", 1, Step.COUNT, _of_hour)
+HEALTH = register("health", 1, Step.JOIN)
