@@ -80,13 +80,14 @@ def _count(site: Site, channels: list[Channel], workers: Workers, progress: Prog
     hours, samples, taken_over, faults = 0, 0, 0, []
     for done, (count, found) in enumerate(zip(counts, workers.run(jobs), strict=True), 1):
         progress("Counting cycles", done, len(counts))
-        read = partial(site.store.read, count.channel.name, *count.span_ns)
         try:
             if found is None:
-                found, taken_over = count.analyse(read()), taken_over + 1
+                found = count.analyse(site.store.read(count.channel.name, *count.span_ns))
+                taken_over += 1
             if quiet := list(rests(site, count.channel.name, found)):
                 restored = replace(count.processing, restore=count.processing.restore + quiet)
-                found = replace(count, processing=restored).analyse(read())
+                again = replace(count, processing=restored)
+                found = again.analyse(site.store.read(count.channel.name, *count.span_ns))
         except StoreError as error:  # one damaged chunk must not stop the rest
             faults.append(str(error))
             continue

@@ -37,7 +37,10 @@ def clipped_peaks(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault
             near = tops[slice(*np.searchsorted(starts, [start - reach, start + reach]))]
             near = near[np.abs(near[:, 2] - level) <= band]
             widths = near[:, 1] - near[:, 0]
-            repeats = widths.min() >= _STANDING_S * rate_hz and np.ptp(widths) <= widths.min() / 10
+            width = np.median(widths)
+            repeats = (
+                width >= _STANDING_S * rate_hz and np.median(abs(widths - width)) <= width / 20
+            )
             # In dense traffic the level of rest does not prevail, but it takes much of the time.
             is_rest = widths.sum() > 0.15 * len(values[max(start - reach, 0) : start + reach])
             is_cut = widths.sum() >= _LEAST_SAMPLES_IN_ALL and np.median(near[:, 5]) <= _MOST_BEND
@@ -104,7 +107,7 @@ def _flat_tops(
             rise = abs(values[start] - values[max(start - 1, 0)])
             is_rectangle = rise > 20 * abs(values[max(start - 1, 0)] - values[max(start - 2, 0)])
             if lower > 0 and not (is_rectangle and stop - start > 4 * _LEAST_SAMPLES):
-                error = 2 * noise / np.sqrt(len(top)) + band / 20
+                error = 2 * noise / np.sqrt(len(top)) + band / 50
                 found[count] = float(start), float(stop), level, band, error, upper / lower
                 count += 1
             break
