@@ -60,15 +60,18 @@ class Run:
         return min(max(index_at(time_ns, self.rate) - self.first, 0), len(self.values))
 
     def minutes(self) -> tuple[int, NDArray[np.int64], NDArray[np.float64]]:
-        """The first minute of the clock that the run meets, and for that and those after it:
+        return self.periods(MINUTE_NS)
 
-        the positions at which they begin (and the last ends), and how far into its minute each
-        one's first sample lies, as a share of the minute.
+    def periods(self, period_ns: int) -> tuple[int, NDArray[np.int64], NDArray[np.float64]]:
+        """The first period of the clock that the run meets, and for that and those after it:
+
+        the positions at which they begin (and the last ends), and how far into its period each
+        one's first sample lies, as a share of the period. A period is a whole number of seconds.
         """
-        first = self.start_ns // MINUTE_NS
-        count = max(time_of(self.stop - 1, self.rate) // MINUTE_NS + 1 - first, 0)
+        first = self.start_ns // period_ns
+        count = max(time_of(self.stop - 1, self.rate) // period_ns + 1 - first, 0)
         # In units of 1 / denominator samples, counted from the run's first.
-        length, unit = 60 * self.rate.numerator, self.rate.denominator
+        length, unit = period_ns // SECOND_NS * self.rate.numerator, self.rate.denominator
         starts = first * length - self.first * unit + np.arange(count + 1) * length
         edges = np.clip(-(-starts // unit), 0, len(self.values))
         return first, edges, (edges * unit - starts)[:-1] / length

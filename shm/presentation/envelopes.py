@@ -60,7 +60,7 @@ def _samples(
     site: Site, channel: Channel, start_ns: int, end_ns: int
 ) -> tuple[np.ndarray, np.ndarray, int]:
     stored = site.store.read(channel.name, *with_margins(start_ns, end_ns))
-    signal = separate(stored, processing_for(site.config, channel), start_ns, end_ns)
+    signal = separate(stored, channel.kind, processing_for(site.config, channel), start_ns, end_ns)
     times, rows = [np.empty(0, np.int64)], [np.empty((len(MINUTE_COLUMNS), 0), np.float32)]
     before: Run | None = None
     for raw, traffic in zip(signal.raw, signal.traffic, strict=True):

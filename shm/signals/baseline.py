@@ -1,10 +1,4 @@
-"""The thermal baseline: minute medians, smoothed by a running robust line.
-
-Lorries pass in seconds, so a minute's median is the unloaded deck. Each minute's level is read off
-a Theil-Sen line through the medians within `REACH_MINUTES`: like a running median it passes over
-a queue of a few minutes, and unlike one it follows a trend up to the edge of a gap. Minutes are
-those of the clock, so the baseline does not depend on how the record is cut.
-"""
+"""The thermal baseline: the running median of a signal's level, bridged under standing loads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,140 +7,130 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.core.grid import MINUTE_NS, Run
-from shm.signals.statistics import medians
+from shm.core.grid import MINUTE_NS, Run, runs_between
+from shm.signals.cells import (
+    CELL_NS,
+    CELLS_A_MINUTE,
+    WINDOW_CELLS,
+    Cells,
+    Floats,
+    cells_of,
+    smooth,
+)
+from shm.signals.doubtful_shifts import Shift, doubtful_shifts
+from shm.signals.edges import FASTEST_HEAT_A_MINUTE, find_edges
+from shm.signals.standing_loads import bridge_standing_loads
+from shm.signals.steady_waves import steady_centres
 
-REACH_MINUTES = 7
-_LINE_MINUTES = REACH_MINUTES - 1
-LOOK_AHEAD_NS = (REACH_MINUTES + 2) * MINUTE_NS
-"""A sample's baseline depends on nothing further away than this."""
+LOOK_AHEAD_NS = 50 * MINUTE_NS
+"""A sample's baseline depends on nothing further away than this.
 
-# Fewer medians than this could be a train's passage, and say nothing of a trend.
-_LEAST_FOR_SLOPE = 5
+It holds the reach of `standing_loads`, that of `edges`, the sample's own minute and the next cell.
+"""
+
+_LEAD_IN_S = 0.5
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A level and a slope (per minute) at the middle of each minute; NaN where it has no data."""
+    """A level at the middle of each cell, over whole minutes; NaN where it has no data."""
 
-    first_minute: int
-    levels: NDArray[np.float64]
-    slopes: NDArray[np.float64]
+    first_cell: int
+    levels: Floats
+    jump: float
+    """Levels further apart than this are joined by a step, and not by a line."""
+    doubtful: list[Shift]
 
     def remove(self, run: Run) -> NDArray[np.float32]:
-        """The traffic signal: the run less the baseline, which is straight between minutes."""
+        """The traffic signal: the run less the baseline."""
         traffic = np.empty_like(run.values)
-        minute, edges, phases = run.minutes()
-        at, step = minute - self.first_minute, float(1 / (run.rate * 60))
-        _subtract(run.values, edges, phases, step, self.levels, self.slopes, at, traffic)
+        cell, edges, phases = run.periods(CELL_NS)
+        at, step = cell - self.first_cell, float(CELLS_A_MINUTE / (run.rate * 60))
+        _subtract(run.values, edges, phases, step, self.levels, self.jump, at, traffic)
         return traffic
 
-    def levels_from(self, minute: int, count: int) -> NDArray[np.float64]:
+    def levels_from(self, minute: int, count: int) -> Floats:
         """The levels of consecutive minutes, NaN where there are none."""
-        at = np.arange(count) + minute - self.first_minute
-        inside = (at >= 0) & (at < len(self.levels))
-        levels = np.full(count, np.nan)
-        levels[inside] = self.levels[at[inside]]
+        at = np.arange(count) + minute - self.first_cell // CELLS_A_MINUTE
+        minutes = self.levels.reshape(-1, CELLS_A_MINUTE)
+        inside = (at >= 0) & (at < len(minutes))
+        cells, levels = minutes[at[inside]], np.full(count, np.nan)
+        levels[inside] = (np.fmin.reduce(cells, axis=1) + np.fmax.reduce(cells, axis=1)) / 2
         return levels
 
 
-def fit_baseline(runs: Sequence[Run]) -> Baseline:
-    """The baseline of runs in order of time, which may differ in rate."""
-    first = runs[0].start_ns // MINUTE_NS
-    middles = np.full(runs[-1].end_ns // MINUTE_NS + 1 - first, np.nan)
-    cover = np.zeros_like(middles)
-    for run in runs:
-        minute, edges, _ = run.minutes()
-        found, counts = medians(run.values, edges)
-        covered, span = counts / float(run.rate * 60), slice(minute - first, None)
-        # A minute in which the rate changes takes the median of its longer part.
-        longer = covered > cover[span][: len(found)]
-        np.copyto(middles[span][: len(found)], found, where=longer)
-        np.copyto(cover[span][: len(found)], covered, where=longer)
-    return Baseline(first, *_smooth(middles, cover))
+def fit_baseline(runs: Sequence[Run], *, is_strain: bool = True) -> Baseline:
+    """The baseline of runs in order of time. Only strain, in µε, is searched for standing loads."""
+    whole = cells_of(runs)
+    levels, doubtful = whole.middles.copy(), []
+    for start, stop in whole.stretches():
+        if stop - start >= WINDOW_CELLS:
+            levels[start:stop], shifts = _fit_stretch(whole.part(start, stop), is_strain)
+            doubtful += shifts
+        elif whole.lows[start] != whole.highs[start] or stop - start > 1:
+            span = ((whole.first + at) * CELL_NS for at in (start, stop))
+            levels[start:stop] = _level_of_burst(runs_between(runs, *span))
+    jump = FASTEST_HEAT_A_MINUTE / 2 if is_strain else np.inf
+    return Baseline(whole.first, levels, jump, doubtful)
 
 
-@njit(cache=True, nogil=True)
-def _smooth(
-    middles: NDArray[np.float64], cover: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    levels, slopes = np.full(len(middles), np.nan), np.zeros(len(middles))
-    work = np.empty((2 * _LINE_MINUTES + 1) ** 2)
-    for at in range(len(middles)):
-        if cover[at] == 0:
-            continue
-        # An empty minute ends the window: the level may have moved while nothing was logged.
-        low, high = at, at + 1
-        while low > max(at - _LINE_MINUTES, 0) and cover[low - 1] > 0:
-            low -= 1
-        while high < min(at + _LINE_MINUTES + 1, len(middles)) and cover[high] > 0:
-            high += 1
-        # A few seconds of a minute may be all lorry.
-        enough = cover[low:high].max() / 2
-        used = low + np.flatnonzero(cover[low:high] >= enough)
-        if len(used) >= _LEAST_FOR_SLOPE:
-            pairs = 0
-            for i in range(len(used)):
-                for j in range(i):
-                    work[pairs] = (middles[used[i]] - middles[used[j]]) / (used[i] - used[j])
-                    pairs += 1
-            slope = _middle(work[:pairs])
-            # A slope that the scatter of the medians could have made is shrunk towards none.
-            for i in range(1, len(used)):
-                rise = middles[used[i]] - middles[used[i - 1]]
-                work[i - 1] = abs(rise - slope * (used[i] - used[i - 1]))
-            scatter = _middle(work[: len(used) - 1])
-            slopes[at] = slope**3 / (slope**2 + scatter**2) if slope else 0.0
-        for i in range(len(used)):
-            work[i] = middles[used[i]] - slopes[at] * (used[i] - at)
-        levels[at] = _middle(work[: len(used)])
-    # A steady wave that ends each minute half a period on would make the levels alternate.
-    even = levels.copy()
-    for at in range(1, len(levels) - 1):
-        mean = (levels[at - 1] + 2 * levels[at] + levels[at + 1]) / 4
-        even[at] = levels[at] if np.isnan(mean) else mean
-    return even, slopes
+def _fit_stretch(cells: Cells, is_strain: bool) -> tuple[Floats, list[Shift]]:
+    levels = smooth(cells.middles)
+    if not is_strain:
+        return levels, []
+    edges, centres = find_edges(cells), steady_centres(cells)
+    if edges.fast.any():
+        bridge_standing_loads(cells, edges, levels)
+    levels = np.where(np.isnan(centres), levels, centres)
+    return levels, doubtful_shifts(cells, edges, levels)
 
 
-@njit(cache=True, nogil=True)
-def _middle(values: NDArray[np.float64]) -> float:
-    """The median of a few values; of five or more, the mean of the middle three or four."""
-    # Insertion sort, because `np.sort` takes seconds to compile.
-    for i in range(1, len(values)):
-        value = values[i]
-        while i > 0 and values[i - 1] > value:
-            values[i] = values[i - 1]
-            i -= 1
-        values[i] = value
-    outer = (len(values) - 1) // 2 - (len(values) >= _LEAST_FOR_SLOPE)
-    return values[outer : len(values) - outer].sum() / (len(values) - 2 * outer)
+def _level_of_burst(runs: Sequence[Run]) -> float:
+    """A short record's median; or its calm start, if it ends there too and is loaded between."""
+    values = np.concatenate([run.values for run in runs])
+    values = values[~np.isnan(values)].astype(float)
+    count = max(round(_LEAD_IN_S * runs[0].rate), 3)
+    median, lead_in, last = (np.median(part) for part in (values, values[:count], values[-count:]))
+    unrest = max(np.std(values[:count]), abs(last - lead_in) / 2)
+    return float(lead_in if 10 * unrest < abs(median - lead_in) else median)
 
 
 @njit(cache=True, nogil=True)
 def _subtract(
     values: NDArray[np.float32],
     edges: NDArray[np.int64],
-    phases: NDArray[np.float64],
+    phases: Floats,
     step: float,
-    levels: NDArray[np.float64],
-    slopes: NDArray[np.float64],
+    levels: Floats,
+    jump: float,
     first: int,
     out: NDArray[np.float32],
 ) -> None:
-    """Minute by minute, each from its own start, so that rounding is the same however it is cut.
+    """Cell by cell, each from its own start, so that rounding is the same however it is cut.
 
-    A minute's halves lead towards its neighbours' levels, or at its own slope into a gap.
+    A cell's halves lead towards its neighbours' levels, or straight on into a gap.
     """
-    for minute in range(len(phases)):
-        at, start, stop = first + minute, edges[minute], edges[minute + 1]
+    for cell in range(len(phases)):
+        at, start, stop = first + cell, edges[cell], edges[cell + 1]
         if start == stop:
             continue
-        phase = phases[minute] - 0.5
+        phase, own = phases[cell] - 0.5, levels[at]
         middle = min(start + max(int(np.ceil(-phase / step)), 0), stop)
-        for side, low, high in ((-1, start, middle), (1, middle, stop)):
-            other = levels[at + side] if 0 <= at + side < len(levels) else np.nan
-            slope = slopes[at] if np.isnan(other) else (other - levels[at]) * side
-            level, rise = levels[at] + slope * (phase + (low - start) * step), slope * step
+        back = own - levels[at - 1] if at > 0 else np.nan
+        ahead = levels[at + 1] - own if at + 1 < len(levels) else np.nan
+        for side, low, high, slope, other in (
+            (-1, start, middle, back, ahead),
+            (1, middle, stop, ahead, back),
+        ):
             source, target = values[low:high], out[low:high]
+            if abs(slope) > jump and not abs(other - slope) < abs(slope) / 2:
+                # A line would miss the moment of the step, and leave a cycle on either side.
+                least, most = own + min(side * slope, 0.0), own + max(side * slope, 0.0)
+                for i in range(len(source)):
+                    target[i] = source[i] - min(max(source[i], least), most)
+                continue
+            if np.isnan(slope):
+                slope = other if abs(other) <= jump else 0.0
+            level, rise = own + slope * (phase + (low - start) * step), slope * step
             for i in range(len(source)):
                 target[i] = source[i] - (level + rise * np.int32(i))

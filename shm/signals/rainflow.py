@@ -52,6 +52,12 @@ def half_cycles(residue: NDArray[np.float64], gate: float) -> Cycles:
     return Cycles(ranges[kept], means[kept], np.full(np.count_nonzero(kept), 0.5))
 
 
+def widest_range(residue: NDArray[np.float64]) -> float:
+    """The span of the signal that left this residue. No range crosses a NaN, a re-zeroing."""
+    parts = np.split(residue, np.flatnonzero(np.isnan(residue)))
+    return max(float(np.ptp(kept)) if len(kept := part[~np.isnan(part)]) else 0.0 for part in parts)
+
+
 def _count(
     signal: NDArray[np.floating], gate: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], int, NDArray[np.float64]]:

@@ -1,7 +1,7 @@
 """The job that reads raw samples: from a span of one channel to its hourly spectra."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +14,7 @@ from shm.pipeline.analyses import analyses_of
 from shm.pipeline.analyses.separation import Separated, separate
 from shm.pipeline.processing import Processing
 from shm.signals.cycles import Cycles
-from shm.signals.rainflow import close_cycles, count_cycles
+from shm.signals.rainflow import close_cycles, count_cycles, widest_range
 from shm.signals.screening import noise_level
 from shm.signals.statistics import extremes
 from shm.store.records import MINUTE_COLUMNS, Count, Counts, Event, Hour, Masked
@@ -45,7 +45,7 @@ def analyse_hours(
     stored: list[Run], kind: Kind, processing: Processing, start: int, stop: int
 ) -> list[Hour]:
     """The hours with data from `start` up to `stop`. `stored` holds them with their margins."""
-    signal = separate(stored, processing, start * HOUR_NS, stop * HOUR_NS)
+    signal = separate(stored, kind, processing, start * HOUR_NS, stop * HOUR_NS)
     hours = (_hour(signal, number, processing.gate, kind) for number in range(start, stop))
     return [hour for hour in hours if hour]
 
@@ -81,20 +81,26 @@ def _hour(signal: Separated, number: int, gate: float, kind: Kind) -> Hour | Non
         start_ns=filled[0].trimmed().start_ns,
         end_ns=filled[-1].trimmed().end_ns,
         minutes=minutes,
-        counts=Counts(_count([traffic], gate), _count(eras, gate)) if is_counted else None,
+        counts=_counts(traffic, eras, gate) if is_counted else None,
         faults=list(_masked(signal, *span, gate)),
         events=list(_events(traffic, number, minutes[3:])) if is_counted else [],
         results={one.name: one.of_hour(signals) for one in analyses_of(kind) if one.of_hour},
     )
 
 
-def _count(eras: Sequence[Sequence[Run]], gate: float) -> Count:
+def _counts(traffic: Sequence[Run], eras: Sequence[Sequence[Run]], gate: float) -> Counts:
+    """No baseline may make a range wider than the strain itself spans in the hour."""
+    slow = _count(eras, gate)
+    return Counts(_count([traffic], gate, max(widest_range(slow.residue), gate)), slow)
+
+
+def _count(eras: Sequence[Sequence[Run]], gate: float, widest: float = np.inf) -> Count:
     """The count of stretches between which the gauge was zeroed anew."""
     closed, residues = [], []
     for runs in eras:
         arrays = [run.values for run in runs] or [np.empty(0, np.float32)]
         cycles, residue = close_cycles(np.concatenate(arrays) if arrays[1:] else arrays[0], gate)
-        closed.append(to_spectrum(cycles))
+        closed.append(to_spectrum(replace(cycles, ranges=np.minimum(cycles.ranges, widest))))
         residues += [residue, np.array([np.nan])]
     return Count(Cycles.join(closed), np.concatenate(residues[:-1]))
 

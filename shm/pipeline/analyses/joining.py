@@ -7,11 +7,11 @@ from shm.core.analyses import Step, register
 from shm.core.grid import HOUR_NS
 from shm.pipeline.processing import Processing
 from shm.signals.cycles import Cycles
-from shm.signals.rainflow import close_cycles, count_cycles
+from shm.signals.rainflow import close_cycles, count_cycles, widest_range
 from shm.store.analysis import FOREVER, AnalysisStore
 from shm.store.records import Count, Counts
 
-register("residues", 1, Step.JOIN)
+register("residues", 2, Step.JOIN)
 
 _NOTHING = Count(Cycles.join([]), np.empty(0))
 
@@ -32,8 +32,8 @@ def join_hours(analysis: AnalysisStore, channel: int, processing: Processing) ->
             for hour, own in analysis.spectra(channel, start, FOREVER):
                 # A gauge replaced during an outage lies in no hour that has data.
                 replaced = [np.nan] if any(last < at < hour for at in calibrated) else []
-                traffic = np.r_[before.traffic.residue, own.traffic.residue]
                 slow = np.r_[before.slow.residue, replaced, own.slow.residue]
+                traffic = _within(before.traffic.residue, own.traffic.residue, widest_range(slow))
                 last, before = (
                     hour,
                     Counts(_join(traffic, processing.gate), _join(slow, processing.gate)),
@@ -43,6 +43,23 @@ def join_hours(analysis: AnalysisStore, channel: int, processing: Processing) ->
                     break
                 analysis.queue(channel, [hour], Step.WINDOW)
         analysis.finish(channel, 0, FOREVER, Step.JOIN)
+
+
+def _within(
+    earlier: NDArray[np.float64], new: NDArray[np.float64], span: float
+) -> NDArray[np.float64]:
+    """Two residues of traffic in a row, with no new range wider than the strain's own span.
+
+    Baselines hours apart know nothing of each other, so their difference could pass for a range.
+    The new residue is moved as a whole, which keeps its own ranges.
+    """
+    if len(new):
+        new = np.minimum(new, new.min() + span)
+    if len(new) and len(earlier):
+        span = max(span, float(np.ptp(earlier)))
+        over, under = new.max() - earlier.min() - span, earlier.max() - new.min() - span
+        new = new - max(over, 0) + max(under, 0)
+    return np.r_[earlier, new]
 
 
 def _join(points: NDArray[np.float64], gate: float) -> Count:

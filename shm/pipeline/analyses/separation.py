@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from shm.core.grid import Run, runs_between, time_of
+from shm.core.kinds import STRAIN, Kind
 from shm.pipeline.analyses.screening import faults_of
 from shm.pipeline.processing import Processing, Span
 from shm.signals import baseline, hum, screening
@@ -38,7 +39,9 @@ def with_margins(start_ns: int, end_ns: int) -> Span:
     return start_ns - MARGIN_NS, end_ns + MARGIN_NS
 
 
-def separate(stored: list[Run], processing: Processing, start_ns: int, end_ns: int) -> Separated:
+def separate(
+    stored: list[Run], kind: Kind, processing: Processing, start_ns: int, end_ns: int
+) -> Separated:
     """`stored` holds the span `with_margins`."""
     found = [(_calibrated(run, processing), faults_of(run, processing)) for run in stored]
     faults = [(run, fault) for run, some in found for fault in some]
@@ -55,7 +58,7 @@ def separate(stored: list[Run], processing: Processing, start_ns: int, end_ns: i
     signal = Separated([], [], [], [], zeros_ns, faults, hums)
     for _, members in groupby(parts, lambda part: bisect_right(zeros_ns, part[0].start_ns)):
         raws, cleans = zip(*members, strict=True)
-        signal.baselines.append(level := fit_baseline(cleans))
+        signal.baselines.append(level := fit_baseline(cleans, is_strain=kind == STRAIN))
         signal.raw.extend(runs_between(raws, start_ns, end_ns))
         for run in runs_between(cleans, start_ns, end_ns):
             signal.screened.append(run)

@@ -6,7 +6,7 @@ from shm.presentation.tables.curves import sn_curves
 from shm.presentation.tables.uncertainty import model_variables
 from shm.reports.render.document import Block, Bullets, Heading, Paragraph
 from shm.reports.sections.scope import ReportScope
-from shm.signals.baseline import REACH_MINUTES
+from shm.signals.standing_loads import LONGEST_LOAD_MINUTES
 
 
 def assumptions(scope: ReportScope) -> Iterator[Block]:
@@ -15,8 +15,9 @@ def assumptions(scope: ReportScope) -> Iterator[Block]:
     config = scope.result.site.config
     lines = [
         "Stress is strain × modulus × stress factor × stress concentration: it stays elastic.",
-        "The baseline is a robust line through the medians of the minutes within "
-        f"{REACH_MINUTES} minutes on either side. A load that stays longer counts as a slow cycle.",
+        "The baseline is a running median of the strain. A load that comes or goes faster than "
+        f"heat counts as traffic if it lasts up to {LONGEST_LOAD_MINUTES} minutes. A load that "
+        "stays longer counts as a slow cycle.",
         "Cycles are rainflow cycles, and what stays open counts as half cycles. Ranges under the "
         f"gate of {config.analysis.gate_microstrain:g} µε are left out as noise.",
     ]
