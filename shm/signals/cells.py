@@ -66,7 +66,7 @@ def cells_of(runs: Sequence[Run]) -> Cells:
         seconds, span = counts / float(run.rate), slice(cell - first, cell - first + len(counts))
         # A cell in which the rate changes takes the values of its longer part.
         longer = seconds > cover_s[span]
-        np.copyto(table[:, span], [middles, means, lows, highs], where=longer)
+        np.copyto(table[:, span], np.stack([middles, means, lows, highs]), where=longer)
         np.copyto(cover_s[span], seconds, where=longer)
     return Cells(first, *table)
 

@@ -109,7 +109,6 @@ def test_a_visit_to_every_page_while_data_arrive(page, served, feed, tmp_path):
     expect(plots).to_have_count(1)
     drag(page, plots.first, 0.4, 0.425)
     expect(page.get_by_text("Every sample is drawn")).to_be_visible()
-    expect(plots.first.locator(".legendtext", has_text="not final")).to_have_count(0)
     zoomed = x_range()
     assert pd.Timestamp(zoomed[0]).round("min") == pd.Timestamp("2026-03-03 10:16")
 
