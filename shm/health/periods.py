@@ -52,7 +52,7 @@ def share(periods: Sequence[Period], *healths: Health) -> float:
 
 
 def is_mostly_failed(periods: Sequence[Period]) -> bool:
-    return share(periods, "failed") >= _MOSTLY
+    return share(periods, "failed") > _MOSTLY
 
 
 def failed_since(periods: Sequence[Period]) -> int | None:

@@ -129,8 +129,7 @@ class SiteDay:
 
     def _judge_readings(self, slow: np.ndarray) -> None:
         of_kind = {kind: slow & [one.kind == kind for one in self._channels] for kind in KINDS}
-        # The extremes of an hour include what is masked in it, and its level does not.
-        low, high = (np.where(self._masked > 0, self._level, v) for v in (self._low, self._high))
+        low, high = self._lasting_extremes(slow)
         for kind, rows in of_kind.items():
             if rows.any():
                 found = readings.judge_readings(kind, low[rows], high[rows])
@@ -148,3 +147,13 @@ class SiteDay:
             self._alive[gauges] = np.where(compared, ~copies, -1)
             rows = np.flatnonzero(gauges)[copies]
             self._signs[rows] = np.where(self._signs[rows] > 0, Sign.COPY, Sign.NO_DATA)
+
+    def _lasting_extremes(self, slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each hour's least and greatest value, less what is masked or passes within a minute."""
+        low, high = (np.where(self._masked > 0, self._level, v) for v in (self._low, self._high))
+        steps = np.array([[channel.kind.impossible_step] for channel in self._channels])
+        store = HealthStore(self._site.analysis)
+        for row, hour in np.argwhere(slow[:, None] & (high - low > steps)).tolist():
+            levels = store.minute_levels(int(self._ids[row]), self._start + hour)
+            low[row, hour], high[row, hour] = np.fmin.reduce(levels), np.fmax.reduce(levels)
+        return low, high

@@ -12,6 +12,7 @@ from shm.health.periods import Period
 from shm.health.signs import Sign
 from shm.store.analysis import FOREVER, AnalysisStore
 from shm.store.packing import pack, unpack
+from shm.store.records import MINUTE_COLUMNS
 
 HOUR_COLUMNS = ("channel", "hour", "samples", "masked", "raw_min", "raw_max", "baseline")
 _DAY = "hour >= ? AND hour < ?"
@@ -31,6 +32,12 @@ class HealthStore:
         )
         rows = self._analysis.rows(query, start, stop)
         return np.array(rows, float).reshape(-1, len(HOUR_COLUMNS))
+
+    def minute_levels(self, channel: int, hour: int) -> NDArray[np.float32]:
+        """The baseline in each minute of an hour, whether it failed or not."""
+        query = "SELECT data FROM minutes WHERE channel = ? AND hour = ?"
+        table = np.frombuffer(self._analysis.rows(query, channel, hour)[0][0], "<f4")
+        return table.reshape(-1, 60)[MINUTE_COLUMNS.index("baseline")]
 
     def put_day(
         self, start: int, stop: int, signs: Any, confirmed: Iterable[tuple[int, int]]
