@@ -13,22 +13,22 @@ from shm.pipeline.update import analyse_changes
 TITLE = "Sensor health on measured bridges"
 ORDER = 25
 PROSE = """
-A faulty sensor is *found* if its [health](health.md) is failed or suspect. Any other sensor with \
-such a health is listed as *accused*. Only strain gauges and thermometers are counted.
+A faulty sensor is *found* if its [health](health.md) is failed or suspect. Any other sensor \
+with such a health is listed as *accused*. Only strain gauges and thermometers are counted.
 
-**The first three bridges are not blind tests**: their signals were plotted and measured before the \
-method was written. The single days of Telegraph Road are the same data, each judged without the \
-other two. The last four were first run after the method was written, but none of them has a \
+**The first three bridges are not blind tests**: their signals were plotted and measured before \
+the method was written. The single days of Telegraph Road are the same data, each judged without \
+the other two. The last four were first run after the method was written, but none of them has a \
 labelled lasting fault, so they can show false accusations only. The accused gauges of Almere do \
 hop by over 2,000 µε in the file of 13:10, and are sound in September. Its first run also failed \
 two thermometers for false samples in that file, and the method now passes over such samples.
 
 The three detached gauges of Telegraph Road are marked so on the owners' sheet. All other faults \
 are model-labelled, from plots and statistics. Telegraph Road is from O'Connor, Lynch et al., \
-University of Michigan, and M. Ferguson (github.com/maxkferg/bridge-anomaly-detection). The railway \
-truss is from A. Raj (github.com/aryanraj/Civ3d), and Nansanhuan from Lin Dinan \
-(github.com/zjkl19/Nansanhuan). Almere is from M. Weil, OWI-Lab; BEAST from J. Braley, Rutgers; and \
-openLAB from Herbers, Richter, Walker and Marx, TU Dresden (doi:10.25532/OPARA-852).
+University of Michigan, and M. Ferguson (github.com/maxkferg/bridge-anomaly-detection). The \
+railway truss is from A. Raj (github.com/aryanraj/Civ3d), and Nansanhuan from Lin Dinan \
+(github.com/zjkl19/Nansanhuan). Almere is from M. Weil, OWI-Lab; BEAST from J. Braley, Rutgers; \
+and openLAB from Herbers, Richter, Walker and Marx, TU Dresden (doi:10.25532/OPARA-852).
 """
 
 _DAYS = [

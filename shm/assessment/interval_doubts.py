@@ -9,6 +9,7 @@ from shm.assessment.sensitivity import Sensitivity
 from shm.assessment.totals import Totals
 from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.health.pulses import MAY_BE_LOADS, may_be_load
+from shm.pipeline.analyses.baseline import BASELINE
 from shm.signals.cycles import Cycles
 from shm.site.folder import Site
 from shm.store.catalogue import Channel
@@ -25,23 +26,47 @@ def interval_doubts(
     site: Site, channel: Channel, totals: Totals, test: Sensitivity
 ) -> Iterator[Doubt]:
     failed = set(site.analysis.failed_hours(channel.id))
-    confirmed = HealthStore(site.analysis).confirmed_faults(channel.id)
-    pulses = [
-        (Interval(fault.start_ns, fault.end_ns, fault.cycles.largest), fault.cycles)
-        for fault in site.analysis.faults(channel.id, 0, totals.stop_hour, MAY_BE_LOADS)
-        if may_be_load(fault.reason, fault.cycles.largest)
-        and fault.start_ns not in confirmed
-        and fault.start_ns // HOUR_NS not in failed
-    ]
     yield from _doubt(
         site,
         totals,
         test,
-        pulses,
+        _masked_pulses(site, channel, totals.stop_hour, failed),
         "masked_damage",
         "masked as faults may have been loads",
         "Count the loads with `shm restore`, and confirm the faults with `shm exclude`.",
     )
+    if not test.detail.slow_cycles:
+        yield from _doubt(
+            site,
+            totals,
+            test,
+            _level_shifts(site, channel, totals.stop_hour, failed),
+            "standing_load",
+            "taken for heat may have been standing loads",
+            "If they are loads, set slow_cycles = true. If not, leave them out with `shm exclude`.",
+        )
+
+
+def _masked_pulses(site: Site, channel: Channel, stop: int, failed: set[int]) -> _Found:
+    confirmed = HealthStore(site.analysis).confirmed_faults(channel.id)
+    return [
+        (Interval(fault.start_ns, fault.end_ns, fault.cycles.largest), fault.cycles)
+        for fault in site.analysis.faults(channel.id, 0, stop, MAY_BE_LOADS)
+        if may_be_load(fault.reason, fault.cycles.largest)
+        and fault.start_ns not in confirmed
+        and fault.start_ns // HOUR_NS not in failed
+    ]
+
+
+def _level_shifts(site: Site, channel: Channel, stop: int, failed: set[int]) -> _Found:
+    found = []
+    for hour, shifts in site.analysis.hourly(channel.id, BASELINE, 0, stop).items():
+        if hour not in failed:
+            cycles = shifts["cycles"]
+            for at, span_ns in enumerate(zip(shifts["start_ns"], shifts["end_ns"], strict=True)):
+                half = Cycles(cycles.ranges[[at]], cycles.means[[at]], cycles.counts[[at]])
+                found.append((Interval(int(span_ns[0]), int(span_ns[1]), half.largest), half))
+    return found
 
 
 def _doubt(

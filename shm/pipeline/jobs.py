@@ -14,7 +14,7 @@ from shm.pipeline.analyses.separation import with_margins
 from shm.pipeline.analyses.windows import make_window, read_window_hours
 from shm.pipeline.health import judge_health
 from shm.pipeline.processing import Processing, processing_for
-from shm.pipeline.rests import rests
+from shm.pipeline.rests import queue_later_stuck_hours, rests
 from shm.pipeline.workers import Workers
 from shm.site.folder import Site
 from shm.store.analysis import FOREVER
@@ -73,6 +73,7 @@ def _count(site: Site, channels: list[Channel], workers: Workers, progress: Prog
     for channel in channels:
         # The spectra of retired hours are final. They may still be joined and fitted anew.
         site.analysis.finish(channel.id, 0, site.store.retired_before(), Step.COUNT)
+        queue_later_stuck_hours(site.analysis, channel.id)
         processing = processing_for(site.config, channel)
         spans = _spans(channel, site.analysis.waiting(channel.id, Step.COUNT))
         counts += [_Count(channel, processing, *span) for span in spans]

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from shm.core.analyses import Step
 from shm.core.grid import HOUR_NS, SECOND_NS, join_spans, time_of
 from shm.pipeline.processing import Span
 from shm.signals.flat_faults import DEAD_S, is_coarse
 from shm.site.folder import Site
+from shm.store.analysis import AnalysisStore
 from shm.store.records import Hour
 
 LONGEST_REST_NS = 96 * HOUR_NS
@@ -25,6 +27,14 @@ def rests(site: Site, channel: str, hours: list[Hour]) -> Iterator[Span]:
         since_ns = _resting_since(site, channel, start_ns)
         if since_ns is not None and since_ns + LONGEST_REST_NS > start_ns:
             yield start_ns, min(end_ns, since_ns + LONGEST_REST_NS)
+
+
+def queue_later_stuck_hours(analysis: AnalysisStore, channel: int) -> None:
+    """Samples that arrive late may show that a constant after them was a rest."""
+    waiting = analysis.waiting(channel, Step.COUNT)
+    for start, stop in join_spans([(hour, hour + 1) for hour in waiting], 1):
+        later = analysis.faults(channel, start, stop + LONGEST_REST_NS // HOUR_NS + 1, ("stuck",))
+        analysis.queue(channel, {fault.start_ns // HOUR_NS for fault in later}, Step.COUNT)
 
 
 def _resting_since(site: Site, channel: str, time_ns: int) -> int | None:
