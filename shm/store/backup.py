@@ -41,8 +41,11 @@ class Backup:
 
 
 def back_up(site: Path, store: Store, copy: Path, progress: Progress = silent) -> Backup:
-    """Copy the site in folder `site` to the folder `copy`: new, empty or an earlier backup."""
-    site, copy = site.resolve(), copy.resolve()
+    """Copy the site in folder `site` to the folder `copy`: new, empty or an earlier backup.
+
+    A site of an earlier format is left in it, and the copy has that format too.
+    """
+    site, store, copy = site.resolve(), store.as_found(), copy.resolve()
     if copy.is_relative_to(site) or copy.is_relative_to(store.path.resolve()):
         raise ShmError(f"{copy} lies within the site. Choose a folder outside it.")
     # Two backups at once would mix their staged files.

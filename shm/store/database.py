@@ -23,11 +23,15 @@ class _Owner:
 
 
 class Database:
-    """One SQLite file in WAL mode, with a connection for each thread."""
+    """One SQLite file in WAL mode, with a connection for each thread.
 
-    def __init__(self, path: Path, *, durable: bool) -> None:
+    Without `upgrade`, a file of an earlier format keeps it, so its own release can still open it.
+    """
+
+    def __init__(self, path: Path, *, durable: bool, upgrade: bool = True) -> None:
         self.path = path
         self._durable = durable
+        self._may_upgrade = upgrade
         self._local = threading.local()
 
     @contextmanager
@@ -86,7 +90,8 @@ class Database:
         if (found := format_of(connection)) == 0:
             connection.execute("PRAGMA journal_mode=WAL")
         try:
-            migrate(connection, self.path.name)
+            if self._may_upgrade or not found:
+                migrate(connection, self.path.name)
         except sqlite3.OperationalError as error:
             if not found:
                 raise

@@ -24,14 +24,18 @@ from shm.store.transaction import Transaction
 class Store:
     """Readers take no lock, and see each commit whole or not at all. Writers take turns."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, upgrade: bool = True) -> None:
         self.path = path
         catalogue_path = path / "catalogue.sqlite"
         self.chunks = chunks.ChunkFiles(path)
         if (self.chunks.root.exists() or self.chunks.url) and not catalogue_path.exists():
             raise StoreError(f"{catalogue_path} is missing. Restore it from a backup.")
         path.mkdir(exist_ok=True)
-        self.db = Database(catalogue_path, durable=True)
+        self.db = Database(catalogue_path, durable=True, upgrade=upgrade)
+
+    def as_found(self) -> "Store":
+        """This store in whatever format it has. It is only for checking and copying."""
+        return Store(self.path, upgrade=False)
 
     def revision(self) -> int:
         """A number that grows with every change."""

@@ -51,6 +51,8 @@ class Verification:
 
 
 def verify_store(store: Store, progress: Progress = silent) -> Verification:
+    """A store of an earlier format is left in it."""
+    store = store.as_found()
     files = sorted(store.path.glob("*.sqlite"))
     problems = [problem for path in files if (problem := check_database(path))]
     if any(problem.file == str(store.db.path) for problem in problems):

@@ -22,7 +22,7 @@ import pytest
 import shm
 from shm.core.analyses import REGISTERED
 from shm.store.database import Database
-from shm.store.migrations import FORMATS
+from shm.store.migrations import FORMATS, format_of
 
 HERE = Path(__file__).parent
 ARCHIVES = sorted(HERE.glob("format-?.tar.gz"))
@@ -75,6 +75,26 @@ def test_an_upgrade_keeps_every_row_and_gives_the_schema_of_a_new_store(archive,
         assert all(after[table] == before[table] for table in before.keys() - rewritten)
 
 
+@pytest.mark.parametrize("archive", sorted(HERE.glob("*.tar.gz")), ids=lambda path: path.name)
+def test_checking_and_backing_up_leave_the_format_as_it_is(archive, cli, tmp_path):
+    def stored(folder):
+        found = {}
+        for path in folder.glob("store/*.sqlite"):
+            with closing(sqlite3.connect(path)) as db:
+                found[path.name] = format_of(db), content(path)
+        return found
+
+    site, copy = unpack(archive, tmp_path), tmp_path / "copy"
+    before = stored(site)
+    assert before["catalogue.sqlite"][0] == int(archive.name[len("format-")])
+    for step in (["verify", site], *[["backup", site, copy]] * 2, ["verify", copy]):
+        assert "whole" in cli(*step).out
+    assert stored(site) == stored(copy) == before
+    max(site.glob("store/raw.zarr/*/values/c/**/0")).write_bytes(b"damaged")
+    assert "is corrupt" in cli("verify", site, code=1).out
+    assert stored(site) == before
+
+
 def test_it_opens_whole(site, cli):
     opened = shm.open_site(site)
     expected = np.r_[pulses(90, 10), np.full(30 * 600, np.nan), pulses(10, 20)]
@@ -96,7 +116,13 @@ def test_it_opens_whole(site, cli):
 
 
 @pytest.mark.parametrize(
-    ("file", "command"), [("catalogue", "update"), ("analysis", "status"), ("alarms", "alarms")]
+    ("file", "command"),
+    [
+        ("catalogue", "update"),
+        ("catalogue", "verify"),
+        ("analysis", "status"),
+        ("alarms", "alarms"),
+    ],
 )
 def test_a_newer_format_is_refused(site, cli, file, command):
     with sqlite3.connect(site / f"store/{file}.sqlite") as db:
