@@ -71,7 +71,8 @@ def _clipping(health: ChannelHealth, totals: Totals, test: Sensitivity) -> Itera
     largest = totals.max_range_microstrain
     extra = Cycles(np.array([_CLIPPED_FACTOR * largest]), np.zeros(1), np.array([float(clipped)]))
     # If the clipped peaks do much of the damage, the record says nothing of how high they went.
-    is_unbounded = 2 * clipped * largest**3 >= totals.traffic.moment(3)
+    # A tenth is much, because screening finds only the wider tops.
+    is_unbounded = 10 * clipped * largest**3 >= totals.traffic.moment(3)
     yield Doubt(
         "sensor",
         f"The gauge saturated at {clipped:,} peak{'s' * (clipped > 1)}. The true peaks were "

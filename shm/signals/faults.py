@@ -33,6 +33,8 @@ IMPOSSIBLE_JUMP_MICROSTRAIN = 2000.0
 """From nothing to the yield strain of steel, between two samples."""
 AXLES_APART_HZ = 40
 """From this rate the axles of a bogie, 1.3 m apart at 25 m/s, lie on different samples."""
+JUMPS_TELL_HZ = 5
+"""Below this rate a load may come and go between two samples, so one jump says nothing."""
 LORRIES_SHOW_HZ, LORRY_MICROSTRAIN = 10, 200.0
 """Below this rate a whole lorry looks like a fault, and only a larger size tells them apart."""
 ABRUPT = 6.0

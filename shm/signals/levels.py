@@ -17,6 +17,7 @@ from shm.signals.faults import (
     CALM,
     COARSEST_MICROSTRAIN,
     IMPOSSIBLE_JUMP_MICROSTRAIN,
+    JUMPS_TELL_HZ,
     LORRIES_SHOW_HZ,
     LORRY_MICROSTRAIN,
     Fault,
@@ -84,6 +85,8 @@ def hopping(values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64
     rises = values[stops] - values[starts - 1]
     holds = _holds(values, starts, stops, stay)
     counts = holds & edges.are_instant()
+    if rate_hz < JUMPS_TELL_HZ:
+        counts &= np.abs(rises) >= BEYOND_AXLES_MICROSTRAIN
     is_rig, hops = _keeps_time(starts, rises, edges.samples(_NEARBY_S)), np.zeros(len(starts), bool)
     hops[counts] = _is_crowded(starts[counts], rises[counts], 4 * stay)
     hops &= ~is_rig

@@ -11,7 +11,9 @@ from shm.signals.clipping import clipped_peaks
 from shm.signals.faults import (
     CONTEXT_S,
     IMPOSSIBLE_JUMP_MICROSTRAIN,
+    JUMPS_TELL_HZ,
     LEAST_JUMP_MICROSTRAIN,
+    LORRY_MICROSTRAIN,
     Fault,
     joined,
     large_steps,
@@ -29,8 +31,7 @@ LOOK_AHEAD_NS = (CONTEXT_S + 60) * SECOND_NS
 """Whether a sample is a fault depends on nothing further away than this."""
 
 _BEYOND_ANY_GAUGE_MICROSTRAIN = STRAIN.plausible[1]
-# Below this rate a load may come and go between two samples, so a jump says nothing.
-_LEAST_RATE_FOR_SHAPES_HZ = 5
+_LEAST_RATE_FOR_LEVELS_HZ = 1
 _LONGEST_BRIDGED_GAP_S = 120
 _BROKEN_S = 30
 
@@ -51,10 +52,19 @@ def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
             return _across_gaps(find, without(values, faults), rate_hz)
         return list(find(values, rate_hz))
 
-    if rate_hz < _LEAST_RATE_FOR_SHAPES_HZ:
-        return _apart(faults + search(flat_faults))
+    if rate_hz < JUMPS_TELL_HZ:
+        return _apart(faults + search(_by_level))
     faults += search(_by_shape)
     return _apart(faults + search(_in_the_rest))
+
+
+def _by_level(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
+    """The faults that show in where the signal stays, however it got there."""
+    yield from flat_faults(values, rate_hz)
+    if rate_hz >= _LEAST_RATE_FOR_LEVELS_HZ:
+        steps = standing_out(values, large_steps(values, LORRY_MICROSTRAIN))
+        yield from hopping(values, rate_hz, steps)
+        yield from clipped_peaks(values, rate_hz)
 
 
 def _by_shape(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
