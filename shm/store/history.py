@@ -19,16 +19,31 @@ class HistoryStore:
         self.db = Database(store / "history.sqlite", durable=True)
 
     def put(self, updated: str, rows: Iterable[tuple[str, str, dict[str, Any]]]) -> None:
-        """Each row is a detail, a day and its figures, which replace that day's earlier ones."""
-        values = [(detail, day, updated, json.dumps(data)) for detail, day, data in rows]
+        """Each row is a detail, a day and its figures, which replace that day's earlier ones.
+
+        Figures from other versions of the `analyses` are kept, within the row that follows them.
+        """
         with self.db.writing() as db:
-            db.executemany(_PUT, values)
+            for detail, day, data in rows:
+                query = "SELECT updated, data FROM results WHERE detail = ? AND day = ?"
+                found = db.execute(query, (detail, day)).fetchone()
+                kept = _unfolded(*found) if found else []
+                if kept and kept[-1].get("analyses") == data.get("analyses"):
+                    kept.pop()
+                folded = data | {"superseded": kept} if kept else data
+                db.execute(_PUT, (detail, day, updated, json.dumps(folded)))
 
     def of(self, detail: str) -> list[dict[str, Any]]:
-        """By day."""
+        """By day, and within a day in the order of the updates."""
         if not self.db.path.exists():
             return []
         with self.db.reading() as db:
             query = "SELECT day, updated, data FROM results WHERE detail = ? ORDER BY day"
             rows = db.execute(query, (detail,)).fetchall()
-        return [{"day": day, "updated": at} | json.loads(data) for day, at, data in rows]
+        return [{"day": day} | one for day, at, data in rows for one in _unfolded(at, data)]
+
+
+def _unfolded(updated: str, data: str) -> list[dict[str, Any]]:
+    figures = json.loads(data)
+    superseded = figures.pop("superseded", [])
+    return [*superseded, {"updated": updated} | figures]

@@ -20,6 +20,7 @@ import numpy as np
 import pytest
 
 import shm
+from shm.assessment.history import past_results
 from shm.core.analyses import REGISTERED
 from shm.store.database import Database
 from shm.store.migrations import FORMATS, format_of
@@ -113,6 +114,19 @@ def test_it_opens_whole(site, cli):
     assert "visual" in cli("inspections", site).out
     assert "logger" in cli("token", site, "list").out
     assert len(cli("export", site, "history").out.splitlines()) >= 2
+
+
+def test_the_history_keeps_what_an_earlier_version_found_that_day(cli, tmp_path):
+    site = unpack(ARCHIVES[0], tmp_path)
+    released = past_results(shm.open_site(site), "weld").iloc[-1]
+    cli("update", site)
+    (site / "site.toml").write_text((site / "site.toml").read_text().replace("logk=12", "logk=13"))
+    cli("update", site)
+    history = past_results(shm.open_site(site), "weld")
+    old, new = (row for _, row in history[history["day"] == released["day"]].iterrows())
+    assert old.dropna().to_dict() == released.dropna().to_dict()
+    assert new["damage_traffic"] == pytest.approx(99 * 100**3 / 1e13)
+    assert "rainflow" in new["analyses"]
 
 
 @pytest.mark.parametrize(
