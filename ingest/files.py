@@ -38,7 +38,7 @@ def ingest_files(
 
     With `nominal_starts`, files that do not say when they start are laid after all the others.
     """
-    given, options = options, options.with_site(site.config)
+    given, options = options, options.with_site(site)
     found = find_files(paths)
     files = [path for path in found if isinstance(path, Path)]
     batch = Batch(refused=[item for item in found if isinstance(item, Refusal)])

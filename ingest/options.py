@@ -12,7 +12,7 @@ from shm.core.units import Unit, check_unit, parse_unit, split_rule
 from shm.readers import Column, ReadOptions, Rows
 
 if TYPE_CHECKING:
-    from shm.site.settings.site import SiteConfig
+    from shm.site.folder import Site
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class IngestOptions:
     site_timezone: str | None = None
     saved_units: tuple[str, ...] = field(default=(), repr=False)
     """As `units`, which go before them."""
+    kept_units: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    """The channels, with their units, that were stored before a kind took over that spelling."""
 
     def __post_init__(self) -> None:
         for rule in (*self.units, *self.saved_units):
@@ -36,9 +38,14 @@ class IngestOptions:
             raise ShmError(f"--rate {self.rate_hz:g} is not a rate. Give samples per second.")
         self.start_ns()
 
-    def with_site(self, config: "SiteConfig") -> "IngestOptions":
+    def with_site(self, site: "Site") -> "IngestOptions":
         """These options, with the gaps filled from a site's settings."""
-        saved = config.ingest
+        config, saved = site.config, site.config.ingest
+        kept = [
+            (name, channel.unit)
+            for name, channel in site.store.channels().items()
+            if (unit := parse_unit(channel.unit)) and unit.stored_as != channel.unit
+        ]
         by_name = [f"{name}={one.unit}" for name, one in config.channels.items() if one.unit]
         return replace(
             self,
@@ -50,6 +57,7 @@ class IngestOptions:
             decimal=self.decimal or saved.decimal,
             site_timezone=config.timezone,
             saved_units=(*by_name, *saved.unit),
+            kept_units=tuple(kept),
         )
 
     def for_reader(self) -> ReadOptions:
@@ -79,7 +87,15 @@ class IngestOptions:
         return not self.channels or channel in self.channels
 
     def unit_of(self, column: Column) -> tuple[str, Unit | None]:
-        """A column's unit as written, and as understood. The file's own goes first."""
+        """A column's unit as written, and as understood. A stored channel keeps its unit."""
+        written, unit = self._given_unit(column)
+        kept = dict(self.kept_units).get(column.name, "")
+        if unit and kept and (stored := parse_unit(kept)) and stored.kind == unit.kind:
+            return written, unit.converted_to(kept, stored)
+        return written, unit
+
+    def _given_unit(self, column: Column) -> tuple[str, Unit | None]:
+        """The file's own goes first."""
         if own := parse_unit(column.unit):
             return column.unit, own
         given = _named(self.units, column.name) or _named(self.saved_units, column.name)

@@ -50,7 +50,7 @@ class Intake:
 
     def __init__(self, site: Site) -> None:
         self.site, self._store = site, site.store
-        self._options = IngestOptions().with_site(site.config)
+        self._options = IngestOptions().with_site(site)
         self._one_at_a_time, self._stopping = threading.Lock(), threading.Event()
         self._pending_bytes = journal.pending_bytes(site.store)
         self._flusher = threading.Thread(target=self._keep_flushing, daemon=True)

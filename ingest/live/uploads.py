@@ -19,7 +19,7 @@ _DISK_FAULTS = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno
 
 def store_upload(site: Site, path: Path, name: str, options: IngestOptions) -> dict[str, Any]:
     """The answer of `shm ingest --json`. Raises `StoreError` if the fault is not the file's."""
-    options = options.with_site(site.config)
+    options = options.with_site(site)
     files, refused, warnings = [], [], []
     for source in Unpacker(path, site.store.scratch):
         source = replace(source, name=source.name.replace(str(path), name))

@@ -46,7 +46,7 @@ class _Change:
 
 class Watcher:
     def __init__(self, site: Site, folders: Sequence[Path], options: IngestOptions) -> None:
-        self._store, self._options = site.store, options.with_site(site.config)
+        self._store, self._options = site.store, options.with_site(site)
         settings = repr((__version__, self._options, self._options.saved_units))
         self._state = State(site.store.path, hashlib.sha256(settings.encode()).hexdigest()[:16])
         self._listing = Listing(folders, site.config.watch.patterns)

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from shm.core.errors import ShmError
-from shm.core.kinds import KINDS
+from shm.core.kinds import KINDS, OTHER
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,11 @@ class Unit:
     stored_as: str
     scale: float = 1.0
     offset: float = 0.0
+
+    def converted_to(self, written: str, other: "Unit") -> "Unit":
+        """This unit, to be stored as `written`, which spells `other` of the same kind."""
+        offset = (self.offset - other.offset) / other.scale
+        return Unit(OTHER.name, written, self.scale / other.scale, offset)
 
 
 def parse_unit(text: str) -> Unit | None:

@@ -1,6 +1,7 @@
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 from importlib.metadata import EntryPoint
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from ingest import sources, tables
 from ingest.readers import registry
+from shm.core import kinds, units
 from shm.readers import Column, Reader, Rows
 from shm.site.folder import create_site
 
@@ -226,3 +228,27 @@ def test_a_comment_names_the_time_column_of_a_very_short_file(cli, save, comment
     found = cli("inspect", path, "--rate", 2, "--json").json["channels"]
     assert [channel["samples"] for channel in found] == [rows] * channels
     assert found[-2]["max"] == -1.5
+
+
+def test_a_channel_keeps_its_unit_when_a_new_kind_takes_that_spelling(
+    cli, new_site, tmp_path, monkeypatch
+):
+    def ingest(header, first, values, code=0):
+        rows = (f"2026-03-02T08:00:{first + at:02}Z,{value}\n" for at, value in enumerate(values))
+        (file := tmp_path / "logger.csv").write_text(f"time,{header}\n{''.join(rows)}")
+        return cli("ingest", site.path, file, code=code)
+
+    site = new_site()
+    ingest("D1 [cm]", 0, [0.1, 0.7, 1.3])
+    spellings = kinds.Spelling("mm"), kinds.Spelling("cm", 10)
+    length = replace(kinds.OTHER, name="length", unit="mm", symbol="mm", spellings=spellings)
+    for module in (kinds, units):
+        monkeypatch.setattr(module, "KINDS", (length, *kinds.KINDS))
+    ingest("D1 [cm]", 1, [0.7, 1.3, 1.9])
+    ingest("D1 [mm]", 4, [25, 30, 35])
+    ingest("D2 [cm]", 0, [1, 2, 3])
+    assert "is stored in cm" in ingest("D1 [degC]", 7, [1, 2, 3], code=1).err
+    assert site.read("D1").values == pytest.approx([0.1, 0.7, 1.3, 1.9, 2.5, 3, 3.5])
+    assert site.read("D2").values.tolist() == [10, 20, 30]
+    assert [channel.unit for channel in site.store.channels().values()] == ["cm", "mm"]
+    assert not site.store.conflicts()
