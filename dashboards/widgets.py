@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 import pandas as pd
 import streamlit as st
 
-from shm.assessment.verdict import Finding
+from shm.assessment.verdict import Finding, Verdict
 from shm.presentation import palette
 from shm.presentation.attention import Reason
 from shm.presentation.names import STATE_LABELS
@@ -69,7 +69,7 @@ def finding(found: Finding) -> None:
     banner(
         STATE_TONES[found.state],
         signed(STATE_TONES[found.state], STATE_LABELS[found.state]),
-        found.text,
+        found.full_text if isinstance(found, Verdict) else found.text,
     )
 
 

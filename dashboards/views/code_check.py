@@ -79,7 +79,7 @@ def system(selection: Selection) -> None:
     if (found := system_summary(selection.result.details)) is None:
         return
     members = [detail.summary() for detail in selection.result.by_urgency if detail.fatigue]
-    widgets.table(reliability.series_system(found, members))
+    widgets.table(reliability.series_system(found, selection.result, members=True))
     rows = pd.DataFrame([found | {"name": "All together"}, *members]).rename(
         columns={"name": "detail"}
     )

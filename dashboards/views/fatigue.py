@@ -21,6 +21,8 @@ def show(folders: Folders) -> None:
     selection = select(folders)
     detail = selection.detail
     if detail is None or detail.totals is None or detail.fatigue is None:
+        if detail and (detail.verdict.crack or detail.verdict.deciding):
+            widgets.finding(detail.verdict)
         selection.explain_absence("damage or β")
         return
     widgets.finding(detail.verdict)

@@ -28,8 +28,8 @@ def show(folders: Folders) -> None:
     if (detail := selection.detail) is None:
         selection.explain_absence("plan")
         return
-    if detail.verdict.crack or detail.verdict.state == "inconclusive":
-        widgets.finding(detail.verdict.crack or detail.verdict)
+    if detail.verdict.state != "on_target":
+        widgets.finding(detail.verdict)
     widgets.tabs(
         {
             "Plan": lambda: _plan(selection, detail),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 State = Literal["act_now", "plan_ahead", "inconclusive", "on_target"]
 STATES: tuple[State, ...] = ("act_now", "plan_ahead", "inconclusive", "on_target")
@@ -45,3 +45,8 @@ class Doubt:
     def summary(self) -> dict[str, str]:
         """The public JSON keys."""
         return {"code": self.code, "message": self.message, "remedy": self.remedy}
+
+
+def no_verdict() -> dict[str, Any]:
+    """The JSON keys of a verdict, for a study that is of no monitored detail."""
+    return {"state": None, "verdict": None, "figures_in_doubt": False, "doubts": []}

@@ -90,6 +90,12 @@ class Fatigue:
         return Problem(self.curve, self.model, loading.ranges_mpa, loading.counts, exposure)
 
     @property
+    def damage_now(self) -> float:
+        """From the opening to `as_of`, with the forecast load since the record's end."""
+        loads = self.life_load.cumulative(pd.DatetimeIndex([self.as_of]), self.loading.edges[0])
+        return float(loads.iloc[0].sum()) * self.damage_measured
+
+    @property
     def damage_per_year(self) -> float:
         return self.damage_measured * self.life_load.rate.per_year
 
@@ -151,15 +157,20 @@ def miner_for(curve_id: str, detail: DetailSettings) -> MinerSum:
     )
 
 
+def counted_damage(name: str, totals: Totals) -> dict[str, float]:
+    """Of a detail's measured cycles: those of `traffic`, and those with the `slow` ones."""
+    return {
+        key: float(totals.damage[name][key].sum()) + rest
+        for key, rest in totals.open_damage[name].items()
+    }
+
+
 def assess_detail(
     site: Site, name: str, curve_id: str, detail: DetailSettings, totals: Totals, at: pd.Timestamp
 ) -> Fatigue:
     curve = detail_curve(curve_id, detail)
     basis = "slow" if detail.slow_cycles else "traffic"
-    damage = {
-        key: float(totals.damage[name][key].sum()) + rest
-        for key, rest in totals.open_damage[name].items()
-    }
+    damage = counted_damage(name, totals)
     life_load = estimate_life_load(site, name, totals, totals.damage[name][basis])
 
     as_of = max(at, totals.end).tz_convert("UTC")

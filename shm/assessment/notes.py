@@ -157,7 +157,7 @@ def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
         yield "β has no finite value: in this model, fatigue failure is certain by then."
     elif beta > _HIGHEST_MEANINGFUL_BETA:
         yield "β above 8 says only that the measured load is negligible: other risks govern."
-    if sum(fatigue.so_far.values()) >= 1:
+    if fatigue.damage_now >= 1:
         yield "The estimated Miner sum has passed 1 already. Inspect this detail."
     elif len(spent := in_service.index[in_service["damage"] >= 1]):
         yield f"The estimated Miner sum passes 1 in {spent[0]}, within the service life."

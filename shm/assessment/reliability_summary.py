@@ -17,6 +17,9 @@ _FROM_STATUS = (
     "name",
     "curve",
     "state",
+    "verdict",
+    "figures_in_doubt",
+    "doubts",
     "last_service_year",
     "beta_annual_now",
     "beta_annual",
@@ -25,6 +28,8 @@ _FROM_STATUS = (
     "year_below_target",
     "provisional",
 )
+_FIGURES = ("hazard", "survival", "risk", "design_point", "cross_checks", "code_check")
+_LISTS = ("targets", "remaining_life", "scenarios")
 
 
 def reliability_study(
@@ -39,11 +44,14 @@ def reliability_study(
         if detail.fatigue:
             study |= _study(result, detail, detail.fatigue, check)
             notes = list(_notes(study))
+        else:
+            study |= dict.fromkeys(_FIGURES) | {key: [] for key in _LISTS}
         studies.append(study)
         noted.append(replace(detail, warnings=detail.warnings + notes))
     return {
         "site": result.site.name,
         "simulated": result.site.config.simulated,
+        "state": result.verdict.state,
         "details": studies,
         "system": system_summary(result.details),
         "warnings": replace(result, details=noted).all_warnings(),

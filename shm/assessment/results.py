@@ -9,7 +9,13 @@ from typing import Any
 import pandas as pd
 
 from shm.assessment.doubts import Doubt
-from shm.assessment.fatigue import Fatigue, assess_detail, miner_for, mpa_per_microstrain
+from shm.assessment.fatigue import (
+    Fatigue,
+    assess_detail,
+    counted_damage,
+    miner_for,
+    mpa_per_microstrain,
+)
 from shm.assessment.health import ChannelHealth, channel_health
 from shm.assessment.inspections import (
     inspection_notes,
@@ -43,7 +49,7 @@ class DetailResult:
     totals: Totals | None
     """Its channel's; None until some of it is analysed."""
     fatigue: Fatigue | None
-    """None without totals or without a curve."""
+    """None without totals or a curve, or if a doubt voids its figures: no output can show those."""
     warnings: list[str]
     """The doubts' texts among them."""
     thermal: dict[str, Any] | None = None
@@ -58,6 +64,13 @@ class DetailResult:
         return decide(self.name, target, self.fatigue, self.doubts, self.inspections)
 
     @property
+    def counted_damage(self) -> dict[str, float]:
+        """Of the measured cycles alone, so no doubt voids it. Empty without data or a curve."""
+        if self.totals and self.totals.measured_hours and self.settings.curve:
+            return counted_damage(self.name, self.totals)
+        return {}
+
+    @property
     def damage_filled_in_interval(self) -> list[float] | None:
         """The lower and the upper end, at 90%."""
         if (fatigue := self.fatigue) is None:
@@ -68,6 +81,25 @@ class DetailResult:
     def mpa_per_microstrain(self) -> float:
         return mpa_per_microstrain(self.settings)
 
+    def verdict_summary(self) -> dict[str, Any]:
+        """The public JSON keys that go with any figures of this detail."""
+        return {
+            "state": self.verdict.state,
+            "verdict": self.verdict.full_text,
+            "figures_in_doubt": self.verdict.is_in_doubt,
+            "doubts": [doubt.summary() for doubt in self.doubts],
+        }
+
+    def require_fatigue(self) -> Fatigue:
+        """For a study that builds on the assessment. Without one, the error says why."""
+        if self.fatigue is not None:
+            return self.fatigue
+        remedy = " ".join(doubt.remedy for doubt in self.verdict.deciding[:1]) or (
+            "It needs a curve in site.toml, and data that `shm update` has analysed. "
+            "`shm status` says what is missing."
+        )
+        raise ShmError(f"{self.verdict.full_text} {remedy}")
+
     def summary(self) -> dict[str, Any]:
         """The public JSON keys. What is unknown is None, and the warnings say why."""
         totals, fatigue = self.totals, self.fatigue
@@ -76,8 +108,7 @@ class DetailResult:
             "name": self.name,
             "channel": self.settings.channel,
             "curve": self.settings.curve,
-            "state": self.verdict.state,
-            "doubts": [doubt.summary() for doubt in self.doubts],
+            **self.verdict_summary(),
             "start": totals and totals.start.isoformat(),
             "end": totals and totals.end.isoformat(),
             "samples": 0 if windows is None else int(windows["samples"].sum()),
@@ -87,8 +118,8 @@ class DetailResult:
             "cycles": totals and totals.traffic.total,
             "cycles_with_slow_cycles": totals and totals.slow.total,
             "max_range_mpa": totals and totals.max_range_microstrain * self.mpa_per_microstrain,
-            "damage_traffic": fatigue and fatigue.damage_traffic,
-            "damage_with_slow_cycles": fatigue and fatigue.damage_with_slow_cycles,
+            "damage_traffic": self.counted_damage.get("traffic"),
+            "damage_with_slow_cycles": self.counted_damage.get("slow"),
             "damage_filled_in": fatigue and fatigue.so_far["filled_in"],
             "damage_filled_in_interval": self.damage_filled_in_interval,
             "damage_before_monitoring": fatigue and fatigue.so_far["before_monitoring"],
@@ -149,6 +180,8 @@ class SiteResult:
             "site": self.site.name,
             "simulated": self.site.config.simulated,
             "as_of": self.at.date().isoformat(),
+            "state": self.verdict.state,
+            "verdict": self.verdict.text,
             "details": [detail.summary() for detail in self.details],
             "channels": [
                 found.summary() | {"thermal": thermal.get(name)}
@@ -252,6 +285,8 @@ def _assess(
     doubts = (
         list(_doubts(health, totals, Sensitivity(detail, fatigue))) if totals and health else []
     )
+    if any(doubt.voids_figures for doubt in doubts):
+        fatigue = None
     notes = [*inspection_notes(inspections), *(doubt.text for doubt in doubts)]
     notes += detail_notes(site, detail, stored, totals, fatigue)
     if totals:

@@ -35,6 +35,18 @@ class Verdict(Finding):
     rank: tuple[float, ...]
     """The lower, the more urgent."""
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether no conclusion may rest on the figures, even if a crack decides the state."""
+        return self.reliability.state == "inconclusive"
+
+    @property
+    def full_text(self) -> str:
+        """To stand before the figures: it names their doubts even if a crack decides the state."""
+        if self.crack and self.is_in_doubt:
+            return f"{self.text} Without regard to that, {self.reliability.text}"
+        return self.text
+
 
 def state_of(beta_annual: pd.Series, target: float, year: int) -> tuple[State, int | None]:
     """The state in a service year, and the first year below target. NaN is an unknown β."""
@@ -80,7 +92,10 @@ def decide(
 
 
 def site_finding(verdicts: Mapping[str, Verdict]) -> Finding:
-    """That of the most urgent detail, by the details' names."""
+    """That of the most urgent detail, by the details' names.
+
+    If that one is inconclusive, the text also names those that are known to need a plan.
+    """
     if not verdicts:
         return Finding("inconclusive", "There is nothing to assess yet.")
     ranked = sorted(verdicts, key=lambda name: verdicts[name].rank)
@@ -90,6 +105,9 @@ def site_finding(verdicts: Mapping[str, Verdict]) -> Finding:
     others = [name for name in ranked[1:] if verdicts[name].state == "inconclusive"]
     lead = "Also inconclusive" if worst.state == "inconclusive" else "Inconclusive"
     more = f" {lead}: {name_some(others, 5)}." if others else ""
+    known = [name for name in ranked if verdicts[name].state == "plan_ahead"]
+    if worst.state == "inconclusive" and known:
+        more += f" Plan ahead for {name_some(known, 5)}: {verdicts[known[0]].text}"
     return Finding(worst.state, worst.text + more)
 
 

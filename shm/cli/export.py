@@ -68,7 +68,9 @@ def export(
         raise typer.BadParameter("--start and --end go with samples only.")
     result = site_result(opened)
     _write([exports.results_table(result, what, channel or [], detail or [], seed)], out)
-    print_warnings(result.warnings)
+    chosen = exports.chosen_details(result, channel or [], detail or [])
+    doubted = [one.verdict.full_text for one in chosen if one.verdict.deciding]
+    print_warnings([*result.warnings, *doubted])
 
 
 def _write(parts: Iterable["pd.DataFrame"], out: Path | None) -> None:

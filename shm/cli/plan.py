@@ -19,6 +19,7 @@ def plan(
     check_site_options(study, {"--detail": detail})
 
     from shm.assessment.results import site_result
+    from shm.presentation.names import verdict_lines
     from shm.site.folder import open_site
     from shm.studies.plan import text
     from shm.studies.plan.run import plan_detail, plan_study
@@ -31,7 +32,8 @@ def plan(
         summary = plan_detail(result.site, assessed)
         summary["warnings"] = text.with_site_warnings(summary, result.warnings + assessed.warnings)
     if summary["plan"] is None:
-        raise ShmError(f"{summary['name']}: {text.no_plan(summary)} {text.deadline(summary)}")
+        lines = *verdict_lines(summary), text.no_plan(summary), text.deadline(summary)
+        raise ShmError(f"{summary['name']}: {' '.join(lines)}")
     if report:
         from shm.studies.plan.report import plan_document
 
@@ -40,7 +42,8 @@ def plan(
         print_json(summary)
     else:
         tables = text.actions, text.comparison, text.front, text.years, text.settings
-        print_parts(summary["name"], text.next_due(summary), text.deadline(summary))
+        print_parts(summary["name"], *verdict_lines(summary))
+        print_parts(text.next_due(summary), text.deadline(summary))
         print_parts(*(make(summary) for make in tables), "", text.model(summary))
         print_parts(text.BETAS_EXPLAINED)
         print_warnings(summary["warnings"])

@@ -49,6 +49,16 @@ class LifeCurve:
         found = np.clip(inside + slope * np.minimum(at - logs[0], 0), -_BETA_LIMIT, _BETA_LIMIT)
         return np.where(loads > 0, found, np.inf)
 
+    def through(self, loads: Floats, beta_annual: Floats) -> "LifeCurve":
+        """With these β for the steps from new to each load, and its own shape on either side."""
+        betas = ndtri_exp(np.cumsum(log_ndtr(beta_annual)))
+        loads, first = np.unique(loads, return_index=True)
+        betas = np.clip(betas[first], -_BETA_LIMIT, _BETA_LIMIT)
+        before, after = self.loads < 0.9 * loads[0], self.loads > 1.01 * loads[-1]
+        low, high = betas[[0, -1]] - self.beta(loads[[0, -1]])
+        joined = np.r_[self.betas[before] + low, betas, self.betas[after] + high]
+        return LifeCurve(np.r_[self.loads[before], loads, self.loads[after]], joined)
+
     def shares(self, edges: Floats) -> Floats:
         """The probability of failing between each two loads, without cancellation in a tail."""
         betas = np.where(np.isinf(edges), -np.inf, self.beta(edges))

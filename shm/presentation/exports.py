@@ -12,6 +12,7 @@ from shm.assessment.events import largest_events
 from shm.assessment.fatigue import effective_ranges_mpa, miner_for
 from shm.assessment.forecasts import channel_forecasts
 from shm.assessment.history import past_results
+from shm.assessment.resistance import detail_curve
 from shm.assessment.results import DetailResult, SiteResult
 from shm.assessment.sensors import masked_intervals
 from shm.assessment.thermal import thermal_table
@@ -81,19 +82,21 @@ def spectrum(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     cycles = totals.traffic
     ranges_mpa = cycles.ranges * detail.mpa_per_microstrain
     table = {"range_microstrain": cycles.ranges, "range_mpa": ranges_mpa, "cycles": cycles.counts}
-    if detail.fatigue:
+    if detail.counted_damage and (curve_id := detail.settings.curve):
+        curve = detail_curve(curve_id, detail.settings)
         effective_mpa = effective_ranges_mpa(detail.settings, cycles)
-        table["damage"] = cycles.counts / detail.fatigue.curve.cycles_to_failure(effective_mpa)
+        table["damage"] = cycles.counts / curve.cycles_to_failure(effective_mpa)
     return pd.DataFrame(table)
 
 
 def windows(detail: DetailResult, totals: Totals) -> pd.DataFrame:
     table = totals.windows.copy()
-    if detail.fatigue:
+    if detail.counted_damage:
         damage = totals.damage[detail.name].where(table["measured_hours"] > 0)
         table["damage_traffic"] = damage["traffic"]
         table["damage_with_slow_cycles"] = damage["slow"]
-        table["damage_filled_in"] = detail.fatigue.damage_by_window["filled_in"]
+        fatigue = detail.fatigue
+        table["damage_filled_in"] = fatigue.damage_by_window["filled_in"] if fatigue else np.nan
     return table.reset_index()
 
 
@@ -143,6 +146,15 @@ def events(site: Site, detail: DetailResult, totals: Totals) -> pd.DataFrame:
     return table
 
 
+def chosen_details(
+    result: SiteResult, channels: Sequence[str], details: Sequence[str]
+) -> list[DetailResult]:
+    chosen = [result.detail(name) for name in details] or result.details
+    if names := [result.site.store.channel(name).name for name in channels]:
+        return [detail for detail in chosen if detail.settings.channel in names]
+    return chosen
+
+
 def results_table(
     result: SiteResult, what: str, channels: Sequence[str], details: Sequence[str], seed: int = 0
 ) -> pd.DataFrame:
@@ -164,11 +176,8 @@ def results_table(
             site, d.settings.channel, totals
         ),
     }
-    chosen = [result.detail(name) for name in details] or result.details
-    if names := [result.site.store.channel(name).name for name in channels]:
-        chosen = [detail for detail in chosen if detail.settings.channel in names]
     tables = []
-    for detail in chosen:
+    for detail in chosen_details(result, channels, details):
         if detail.totals and len((table := makers[what](detail, detail.totals)).columns):
             table.insert(0, "channel", detail.settings.channel)
             table.insert(0, "detail", detail.name)

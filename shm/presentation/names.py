@@ -1,5 +1,8 @@
 """What readers see in place of the keys that the results use."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from shm.assessment.doubts import State
 
 STATE_LABELS: dict[State, str] = {
@@ -25,6 +28,11 @@ VARIABLE_NAMES = {
     "u": "U, scatter of the detail",
 }
 _METHOD_NAMES = {"form": "FORM", "sorm": "SORM", "monte_carlo": "Monte Carlo"}
+
+
+def verdict_lines(summary: Mapping[str, Any]) -> list[str]:
+    """From the JSON keys of a verdict: its line of text, or none for a study without one."""
+    return [f"{STATE_LABELS[summary['state']]}: {summary['verdict']}"] if summary["state"] else []
 
 
 def method_name(key: str) -> str:

@@ -122,6 +122,10 @@ def test_terminal_dashboard_and_report_show_the_known_figures(site, cli, tmp_pat
     for name, found in outputs.items():
         assert {label: found.get(label) for label in expected} == expected, name
     assert "Stated for 2030-06-01." in structure
+    # From 1976 to the stated time, and not to the record's end in 2026.
+    so_far = f"{(54 + 151.5 / 365.25) * A_YEAR:.3g}"
+    assert re.search(rf"{so_far}(<[^>]*>|\s)*Damage so far", report.read_text())
+    assert outputs["report"]["At the record's end"] == f"{50 * A_YEAR:.3g}" != so_far
     for year, label in ((2026, "end of the record"), (2030, "now")):
         assert re.search(rf"{year} \({label}\) +{annual_beta(year):.2f} ", printed)
 

@@ -66,6 +66,7 @@ def test_incidents_and_checks(march):
         "Overload": "yes",
         "Range (µε)": "1,000.0",
     }
-    (check,) = tables["Code check and remaining life"]
+    check, dead = tables["Code check and remaining life"]
+    assert (dead["Detail"], dead["State"], dead["Check"]) == ("dead", "Inconclusive", "–")
     assert check["Check"] == "not met"
     assert float(check["Factored damage"]) == pytest.approx(67e-6 * 876_600, rel=0.01)

@@ -121,7 +121,7 @@ def test_the_centre_crack_example_cut_short_claims_no_safety(cli, tmp_path):
 
 def test_a_monitored_detail(cli, study, new_site, put):
     site = new_site('service_life_years = 20\n[details.toe]\nchannel = "SG"\ncurve = "ec3:71"\n')
-    assert "no load history" in cli("crack", site.path, "--detail", "toe", code=1).err
+    assert "toe is not assessed" in cli("crack", site.path, "--detail", "toe", code=1).err
     strain = np.random.default_rng(0).normal(0, 0.1, 72_000)
     for start in range(200, len(strain), 600):  # 80 MPa once a minute
         strain[start : start + 21] += 80 / 0.21 * np.hanning(21)
@@ -135,7 +135,8 @@ def test_a_monitored_detail(cli, study, new_site, put):
     assert (first["year"], first["size_50_mm"]) == (2026, pytest.approx(expected, rel=0.03))
     assert second["size_50_mm"] is None
     run = cli("crack", site.path, "--detail", "toe", "--thickness", 12)
-    assert "below its target of 3.7 in 2026" in run.out
+    assert "If the figures held, annual β would be below 3.7 in some years." in run.out
+    assert cli("crack", site.path, "--detail", "toe", "--json").json["year_below_target"] == 2026
     assert "12 mm plate" in run.err
     assert "--detail" in cli("crack", site.path, code=2).err
 

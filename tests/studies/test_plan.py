@@ -15,7 +15,7 @@ from shm.assessment.results import detail_result
 from shm.assessment.update import update_site
 from shm.planning import decision
 from shm.site.folder import open_site
-from shm.studies.plan import memo
+from shm.studies.plan import memo, text
 from shm.studies.plan import run as studies
 from shm.studies.plan.case import from_study
 from shm.studies.plan.memo import Memo
@@ -50,11 +50,11 @@ def record(cli, site, *flags, date="2026-03-01", code=0):
 
 def study(tmp_path, *changes):
     path = Path(shutil.copy(EXAMPLE, tmp_path))
-    text = path.read_text()
+    toml = path.read_text()
     for old, new in changes:
-        assert old in text
-        text = text.replace(old, new)
-    path.write_text(text)
+        assert old in toml
+        toml = toml.replace(old, new)
+    path.write_text(toml)
     return path
 
 
@@ -96,7 +96,7 @@ def test_a_crack_shows_in_the_verdict_until_it_is_withdrawn(cli, site):
     assert "unrepaired crack 2 mm deep" in verdict()
     status = cli("status", site, "--json").json
     assert status["details"][0]["crack"] == "unrepaired"
-    assert any("S-N model's" in text for text in status["warnings"])
+    assert any("S-N model's" in note for note in status["warnings"])
     assert len(detail_result(open_site(site), "weld").inspections) == 2
     assert "crack" in [
         a["kind"] for a in cli("status", site, "--check", "--json", code=3).json["alarms"]
@@ -162,6 +162,36 @@ def test_a_sites_plan_follows_its_records_and_is_remembered(cli, site, monkeypat
     assert renewed == pytest.approx(first["years"][0]["beta_annual_sn"], abs=0.03)
 
 
+@pytest.mark.parametrize(("curve", "factor"), [("ec3:71", 1.3), ("basquin:m=3,logk=12", 0.6)])
+def test_the_plan_names_the_year_of_the_verdict(cli, site, set_clock, curve, factor):
+    def updated(day):
+        set_clock(f"{day}T12:00Z")
+        opened = open_site(site)
+        detail = detail_result(opened, "weld")
+        return detail, studies.update_detail(opened, detail)
+
+    (site / "site.toml").write_text(TOML.format(factor).replace("ec3:71", curve))
+    detail, found = updated("2027-01-01")
+    year = detail.fatigue.year_below_target
+    assert 2028 < year < 2089
+    assert found["below_target"]["date"] == f"{year}-01-01"
+    # A plan's years have 365.25 days, which moves β by under 0.001.
+    by_status = detail.fatigue.beta_annual.loc[2027:2089].tolist()
+    assert [row["beta_annual_sn"] for row in found["years"]] == pytest.approx(by_status, abs=0.001)
+    assert text.deadline(updated(f"{year - 1}-11-01")[1]).endswith(f"of 3.7 in {year}.")
+    detail, found = updated(f"{year}-02-01")
+    assert detail.verdict.text.endswith(f"since {year}.")
+    assert text.deadline(found).endswith(f"since {year}.")
+    assert (found["state"], found["below_target"]["in_years"]) == ("act_now", 0)
+
+
+def test_a_plan_without_action_is_no_all_clear_if_the_verdict_names_a_year():
+    below = {"in_years": 64, "date": "2091-01-01", "service_year": 2091}
+    summary = {"plan": {}, "next": None, "below_target": below, "as_of": "2026-03-02"}
+    summary |= {"unrepaired_crack": False, "figures_in_doubt": False}
+    assert text.next_due(summary).endswith("act by 2091-01-01.")
+
+
 def test_a_live_sites_plan_stands_for_the_day(site):
     (site / "site.toml").write_text(TOML.format(1.3))
     opened = open_site(site)
@@ -178,7 +208,8 @@ def test_a_live_sites_plan_stands_for_the_day(site):
     plan = studies.plan_detail(opened, detail)
     assert plan["as_of"] == "2026-03-02"
     # These cross an edge of any fixed steps of β that are up to 0.048 wide.
-    assert ready(-0.024) == ready(0.024, hours=22) == plan
+    assert ready(-0.024) == ready(0.024, hours=22)
+    assert ready(-0.024) | detail.verdict_summary() == plan
     assert ready(-0.051) is ready(0.051) is ready(hours=24) is None
 
 
@@ -188,7 +219,7 @@ def test_a_plan_is_not_lost_while_an_update_holds_the_store(site):
     with closing(sqlite3.connect(site / "store" / "analysis.sqlite")) as writer:
         writer.execute("BEGIN IMMEDIATE")
         plan = studies.plan_detail(opened, detail)
-    assert Memo(opened, detail, "summarise").recall() == plan
+    assert Memo(opened, detail, "summarise").recall() | detail.verdict_summary() == plan
 
 
 def test_a_factor_that_calibration_cancels_is_named(tmp_path):

@@ -16,7 +16,7 @@ def damage_parts(details: Iterable[DetailResult]) -> Table:
         "Where the damage comes from",
         "Miner's sums without partial factors. Only the measured part was counted. The damage "
         "before monitoring carries the measured load back to the opening, and that filled in "
-        "stands for the gaps. So far is their sum, up to the end of the record, and the forecast "
+        "stands for the gaps. These three sum to the damage at the record's end, and the forecast "
         "runs from there to the end of the service life. The coefficient of variation (CoV) is the "
         "uncertainty of the yearly damage that comes from the record's limited length.",
     )
@@ -29,7 +29,7 @@ def _row(detail: DetailResult, fatigue: Fatigue) -> Row:
         "Detail": detail.name,
         **{PART_NAMES[part]: damage(value) for part, value in fatigue.so_far.items()},
         "Filled in, 90% interval": " to ".join(map(damage, interval)) if interval else UNKNOWN,
-        "So far": damage(sum(fatigue.so_far.values())),
+        "At the record's end": damage(sum(fatigue.so_far.values())),
         PART_NAMES["forecast"]: damage(end["forecast"]),
         "At end of life": damage(end["damage"]),
         "Damage a year": damage(fatigue.damage_per_year),

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from shm.assessment.fatigue import Fatigue
 from shm.assessment.results import DetailResult, SiteResult
 from shm.presentation import formats
-from shm.presentation.names import STATE_LABELS
-from shm.presentation.palette import STATE_TONES
-from shm.presentation.table import Row, Table, table, toned
+from shm.presentation.table import Row, Table, table
 from shm.presentation.tables.reliability import below_target, beta_at_end, beta_now
 from shm.presentation.tables.remaining_life import life_left
+from shm.presentation.tables.states import state_cell
 from shm.site.folder import Site
 
 
@@ -25,11 +24,10 @@ def overview(result: SiteResult) -> Table:
 
 
 def _overview_row(detail: DetailResult) -> Row:
-    found, state = detail.summary(), detail.verdict.state
-    fatigue = detail.fatigue if detail.verdict.has_figures else None
+    found, fatigue = detail.summary(), detail.fatigue
     return {
         "Detail": detail.name,
-        "State": toned(STATE_LABELS[state], STATE_TONES[state]),
+        "State": state_cell(detail.verdict.state),
         "Doubts": ", ".join(dict.fromkeys(d.code for d in detail.doubts)) or formats.UNKNOWN,
         "Curve": found["curve"] or formats.UNKNOWN,
         "Measured": formats.duration(found["monitored_hours"]),
@@ -47,12 +45,12 @@ def _overview_row(detail: DetailResult) -> Row:
 
 def key_figures(detail: DetailResult) -> Row:
     """Those of its reliability and damage, or without an assessment those of its load."""
-    if (fatigue := detail.fatigue) and detail.verdict.has_figures:
+    if fatigue := detail.fatigue:
         return {
             "Annual β now": beta_now(fatigue),
             f"Annual β in {fatigue.last_year}": beta_at_end(fatigue),
             "Life left at target": _life_left(detail, fatigue),
-            "Damage so far": formats.damage(sum(fatigue.so_far.values())),
+            "Damage so far": formats.damage(fatigue.damage_now),
             "Damage a year": formats.damage(fatigue.damage_per_year),
         }
     found = detail.summary()
@@ -69,7 +67,7 @@ def _life_left(detail: DetailResult, fatigue: Fatigue) -> str:
 def worst_detail(detail: DetailResult) -> Row:
     """The cells that stand for a structure in a list of structures."""
     row = {"Worst detail": detail.name, "Target β": f"{detail.settings.target_beta:g}"}
-    if (fatigue := detail.fatigue) and detail.verdict.has_figures:
+    if fatigue := detail.fatigue:
         row["Annual β now"], row["At end of life"] = beta_now(fatigue), beta_at_end(fatigue)
         row["Life left at target"] = _life_left(detail, fatigue)
     return row

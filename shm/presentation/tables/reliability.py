@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from shm.assessment.fatigue import Fatigue
-from shm.assessment.results import DetailResult
+from shm.assessment.results import DetailResult, SiteResult
 from shm.presentation.formats import beta, count, damage, number
 from shm.presentation.table import Row, Table, met, table
+from shm.presentation.tables.states import detail_state, state_cell, with_states
 
 Summary = Mapping[str, Any]
 """As in the JSON of `shm reliability`."""
@@ -26,7 +27,7 @@ def below_target(year: int | None) -> str:
     return str(year or "no")
 
 
-def betas(details: Iterable[DetailResult]) -> Table:
+def betas(details: Sequence[DetailResult]) -> Table:
     rows = (
         {
             "Detail": detail.name,
@@ -42,7 +43,7 @@ def betas(details: Iterable[DetailResult]) -> Table:
         if (fatigue := detail.fatigue)
     )
     caption = "Now is the service year of the day that the results are stated for."
-    return table(rows, "β now and at the end of the service life", caption)
+    return with_states(table(rows, "β now and at the end of the service life", caption), details)
 
 
 def key_years(fatigue: Fatigue) -> Table:
@@ -92,18 +93,25 @@ def scenarios(outcomes: Iterable[Summary], last_year: int) -> Table:
     return table(rows, f"Scenarios, at the end of {last_year}")
 
 
-def series_system(system: Summary, members: Sequence[Summary] = ()) -> Table:
-    """`members` are summaries of the details that are to be listed under the whole."""
+def series_system(system: Summary, result: SiteResult, *, members: bool = False) -> Table:
+    """The whole has the site's state. Under it stand the details left out, or all `members`."""
     left_out = {"Annual β": "not assessed", "Cumulative β": "left out"}
+    is_in_doubt = any(detail.verdict.is_in_doubt for detail in result.details)
+    whole = {"Detail": "All together", "State": state_cell(result.verdict.state, is_in_doubt)}
     return table(
         [
-            {"Detail": "All together"} | _betas(system),
-            *({"Detail": member["name"]} | _betas(member) for member in members),
-            *({"Detail": name} | left_out for name in system["left_out"]),
+            whole | _betas(system),
+            *(
+                {"Detail": detail.name, "State": detail_state(detail)}
+                | (_betas(detail.summary()) if detail.fatigue else left_out)
+                for detail in result.by_urgency
+                if members or not detail.fatigue
+            ),
         ],
         "Failure of any detail by the end of the service life",
         "The structure as a series system. The details share their traffic, and some their gauge "
         "or curve. Details without a gauge are not in it.",
+        text_columns=2,
     )
 
 

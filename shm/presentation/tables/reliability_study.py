@@ -5,7 +5,7 @@ from typing import Any
 
 from shm.assessment.results import SiteResult
 from shm.presentation.formats import day
-from shm.presentation.names import method_name
+from shm.presentation.names import method_name, verdict_lines
 from shm.presentation.table import Table
 from shm.presentation.tables import reliability, uncertainty
 from shm.presentation.tables.code_check import code_check
@@ -18,10 +18,11 @@ def study_parts(result: SiteResult, study: Mapping[str, Any]) -> Iterator[str | 
     for found in study["details"]:
         name, end = found["name"], found["last_service_year"]
         if (fatigue := result.detail(name).fatigue) is None:
-            yield f"\n== {name}: not assessed"
+            yield from (f"\n== {name}: not assessed", *verdict_lines(found))
             continue
         basis = f"β by {method_name(found['beta_method'])}" + ", provisional" * found["provisional"]
         yield f"\n== {name} ({found['curve']}; {basis})"
+        yield from verdict_lines(found)
         yield reliability.key_years(fatigue)
         yield reliability.targets({name: found["targets"]}).of_one()
         yield remaining_life({q["probability"]: q["years"] for q in found["remaining_life"]})
@@ -32,4 +33,4 @@ def study_parts(result: SiteResult, study: Mapping[str, Any]) -> Iterator[str | 
         if len(found["scenarios"]) > 1:
             yield reliability.scenarios(found["scenarios"], end)
     if study["system"]:
-        yield reliability.series_system(study["system"])
+        yield reliability.series_system(study["system"], result)

@@ -10,14 +10,16 @@ from shm.presentation.formats import beta
 from shm.presentation.table import table
 from shm.presentation.tables.inspections import inspection_records
 from shm.presentation.tables.reliability import beta_now
+from shm.presentation.tables.states import detail_state
 from shm.presentation.text import in_print
 from shm.reports.render.document import Block, Paragraph
 from shm.reports.sections.scope import MOST_PLOTTED, ReportScope
 from shm.site.folder import Site
-from shm.studies.plan.text import action_name
+from shm.studies.plan.text import action_name, is_now, is_too_late
 
 _MOST_RECORDS = 40
 _NOW, _NEVER = "0000", "9999"
+_OPEN = "open, while the figures are in doubt"
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
     if dues := _dues(scope):
         is_updated = any(due.updated_beta != "–" for due in dues)
         rows = (
-            {"Detail": d.detail, "Next": d.text, "Based on": d.basis}
+            {"Detail": d.detail, "State": detail_state(scope.result.detail(d.detail))}
+            | {"Next": d.text, "Based on": d.basis}
             | {"S-N β now": beta_now(scope.result.detail(d.detail).fatigue)}
             | ({"Least updated β": d.updated_beta} if is_updated else {})
             for d in dues
@@ -47,7 +50,7 @@ def inspections(scope: ReportScope) -> Iterator[Block]:
             " The updated β does, and is the least annual β in the rest of the service life with "
             "nothing more done."
         )
-        yield table(rows, "Due next", caption, text_columns=3)
+        yield table(rows, "Due next", caption, text_columns=4)
         yield from (Paragraph(due.problem) for due in dues if due.problem)
         if not scope.result.site.config.plan.model_fields_set:
             yield Paragraph(
@@ -78,7 +81,7 @@ def _dues(scope: ReportScope) -> list[_Due]:
     """A plan takes seconds, so only the details in most need get one."""
     site = scope.result.site
     priced = bool(site.config.plan.model_fields_set)
-    details = [d for d in scope.details if d.fatigue or d.inspections]
+    details = [d for d in scope.details if d.fatigue or d.inspections or d.doubts]
     dues = [_due(site, d, priced and at < MOST_PLOTTED) for at, d in enumerate(details)]
     return sorted(dues, key=lambda due: due.order)
 
@@ -88,8 +91,8 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
     cracked = crack is not None and not crack[1]
     assess = "assess and repair the crack now"
     state = detail.verdict.reliability.state
-    if state == "inconclusive" and not detail.inspections:
-        return _Due(name, _NEVER, "open, while the verdict is inconclusive", "S-N β")
+    if detail.verdict.is_in_doubt and not detail.inspections:
+        return _Due(name, _NEVER, _OPEN, "S-N β")
     if detail.fatigue and not (with_plan or detail.inspections):
         year = detail.fatigue.year_below_target
         if state == "on_target":
@@ -110,14 +113,17 @@ def _due(site: Site, detail: DetailResult, with_plan: bool) -> _Due:
     updated = beta(least) if detail.inspections else "–"
     if cracked:
         return _Due(name, _NOW, assess, "records", updated)
+    if detail.verdict.is_in_doubt:
+        return _Due(name, _NEVER, _OPEN, "updated β", updated)
     if found.get("plan"):
         step, basis = found["next"], "plan" + ", with example costs" * bool(found["example_values"])
-        what = action_name(step) if step else ""
+        what = action_name(step) if step else "inspection"
+        step = found["below_target"] if is_too_late(found) else step
     else:
         step, what = found["below_target"], "inspection"
         basis = "updated β" if detail.inspections else "S-N β"
         basis += "; no plan keeps the target" * with_plan
     if step is None:
         return _Due(name, _NEVER, "none needed for the target", basis, updated)
-    text = f"{what} by {step['date']}" if step["in_years"] else f"{what} now"
+    text = f"{what} now" if is_now(found, step) else f"{what} by {step['date']}"
     return _Due(name, step["date"], text, basis, updated)

@@ -141,7 +141,7 @@ def _actions(scope: ReportScope) -> Iterator[str]:
             f"Have an engineer check the curve and stress factor of {_some(critical)}, and "
             "inspect for cracks: the annual β is below its target."
         )
-    if spent := [d.name for d, _, fatigue in scope.assessed if sum(fatigue.so_far.values()) >= 1]:
+    if spent := [d.name for d, _, fatigue in scope.assessed if fatigue.damage_now >= 1]:
         yield f"Inspect {_some(spent)}: the estimated damage has passed 1."
     if later := names.get("plan_ahead"):
         year = min(scope.result.detail(name).summary()["year_below_target"] for name in later)

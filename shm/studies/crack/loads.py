@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Monitoring:
     cycles_factor: Random
     sn_beta_annual: Floats
     """From its S-N curve, by year."""
+    verdict: dict[str, Any]
+    """Its JSON keys."""
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,7 @@ def monitored_load(site: "Site", name: str) -> StudyLoad:
 
     result = site_result(site)
     detail = result.detail(name)
-    if (fatigue := detail.fatigue) is None:
-        raise ShmError(
-            f"{name} has no load history yet. Give it a curve in site.toml, and run `shm update`."
-        )
+    fatigue = detail.require_fatigue()
     loading, model = fatigue.loading, fatigue.model
     if not (total := loading.counts.sum()):
         raise ShmError(f"No cycle has been measured at {name}. Check its channel in `shm status`.")
@@ -123,6 +122,7 @@ def monitored_load(site: "Site", name: str) -> StudyLoad:
         factors[0],
         factors[1],
         life["beta_annual"].where(life["converged"]).to_numpy(),
+        detail.verdict_summary(),
     )
     return StudyLoad(
         _per_cycle(loading.ranges_mpa * model.design_ratio, loading.counts),

@@ -12,7 +12,7 @@ from shm.presentation.formats import BETA_LIMIT
 from shm.presentation.palette import BLUE, GREY, INK, ORANGE, RED, SKY
 from shm.reports.render.charts import grid, legend_above, svg
 from shm.reports.render.document import Block, Bullets, Document, Figure, Paragraph
-from shm.reports.render.study import study_document
+from shm.reports.render.study import study_document, verdict_banner
 from shm.studies.crack import text
 from shm.studies.crack.run import CrackResult
 
@@ -24,7 +24,8 @@ def crack_document(result: CrackResult, summary: text.Summary) -> Document:
 
 
 def _result(result: CrackResult, summary: text.Summary) -> Iterator[Block]:
-    yield Paragraph(" ".join(list(text.headlines(result, summary))[1:]))
+    yield from verdict_banner(summary)
+    yield Paragraph(" ".join(text.findings(result, summary)))
     if summary["warnings"]:
         yield Bullets(summary["warnings"])
     yield Figure(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shm.assessment.doubts import no_verdict
 from shm.core.errors import ShmError
 from shm.core.progress import Progress
 from shm.fracture.assessment import Assessment, assess
@@ -74,6 +75,7 @@ class CrackResult:
         return {
             "name": self.name,
             "simulated": self.simulated,
+            **(self.load.monitoring.verdict if self.load.monitoring else no_verdict()),
             **{key: steps[-1].get(key) for key in (*last, "beta_annual_error")},
             "target_beta": self.target_beta,
             "year_below_target": years[below] if years and below is not None else None,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from shm.presentation import formats
+from shm.presentation.names import verdict_lines
 from shm.presentation.table import Row, Table, table
 from shm.studies.crack.run import CrackResult
 
@@ -38,9 +39,16 @@ def beta(step: Summary, kind: str) -> str:
 
 
 def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:
+    yield f"{result.name}{' (simulated data)' if result.simulated else ''}."
+    yield from verdict_lines(summary)
+    yield from findings(result, summary)
+
+
+def findings(result: CrackResult, summary: Summary) -> Iterator[str]:
     last, site = summary["steps"][-1], result.load.monitoring
     year = "" if site else "year "
-    yield f"{result.name}{' (simulated data)' if result.simulated else ''}."
+    if summary["figures_in_doubt"]:
+        yield "The crack model bears the same load, so all that follows is in doubt too."
     if summary["samples"] > 1:
         when = f"By the end of {year}{last['year']}" if "year" in last else None
         when = when or f"After {last['cycles']:,.0f} cycles"
@@ -49,7 +57,11 @@ def headlines(result: CrackResult, summary: Summary) -> Iterator[str]:
         annual = f", and annual β is {beta(last, 'annual')}" if "year" in last else ""
         yield f"{when}, cumulative β is {beta(last, 'cumulative')}{odds}{annual}."
     if (target := summary["target_beta"]) and summary["samples"] > 1:
-        if (below := summary["year_below_target"]) is not None:
+        below = summary["year_below_target"]
+        if summary["figures_in_doubt"]:
+            some = "no resolved year" if below is None else "some years"
+            yield f"If the figures held, annual β would be below {target:g} in {some}."
+        elif below is not None:
             yield f"Annual β is first below its target of {target:g} in {year}{below}."
         else:
             yield f"No year with a resolved annual β is below the target of {target:g}."

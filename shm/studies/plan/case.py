@@ -49,6 +49,14 @@ class Past:
 
 
 @dataclass(frozen=True)
+class BelowTarget:
+    """The first service year below the target, and its first day that is not yet past."""
+
+    year: int
+    day: date
+
+
+@dataclass(frozen=True)
 class Planned:
     name: str
     deterioration: Deterioration
@@ -65,6 +73,8 @@ class Planned:
     simulated: bool = False
     seed: int = 0
     notes: list[str] = field(default_factory=list)
+    sn_below_target: BelowTarget | None = None
+    """Of a monitored detail, from its verdict."""
 
 
 class _Record(Section):
@@ -153,18 +163,12 @@ def from_study(path: Path) -> Planned:
 
 def plan_date(site: Site, detail: DetailResult) -> date:
     """The day from which a detail is planned: that of its verdict, or of a later inspection."""
-    if detail.fatigue is None:
-        raise ShmError(
-            f"{detail.name} has no S-N assessment to build a plan on. It needs a curve in "
-            "site.toml and analysed data; `shm status` says what is missing."
-        )
-    end = detail.fatigue.as_of.tz_convert(site.config.zone).date()
+    end = detail.require_fatigue().as_of.tz_convert(site.config.zone).date()
     return max([end, *(one.date for one in detail.inspections)])
 
 
 def from_detail(site: Site, detail: DetailResult) -> Planned:
-    today, fatigue, settings = plan_date(site, detail), detail.fatigue, detail.settings
-    assert fatigue is not None
+    today, fatigue, settings = plan_date(site, detail), detail.require_fatigue(), detail.settings
     loading, notes = fatigue.loading, []
 
     def years_to(day: date) -> float:
@@ -199,6 +203,13 @@ def from_detail(site: Site, detail: DetailResult) -> Planned:
         notes.append("Provisional: the load rests on less than a week of data.")
     spectrum = Spectrum(loading.ranges_mpa, loading.counts)
     life = sn_life(fatigue.curve, fatigue.model, spectrum, loads[-1])
+    if fatigue.life["converged"].all() and loading.exposure[1] > 0:
+        # Solved anew, β could differ from the verdict's by 0.05, which may be worth ten years.
+        life = life.through(loading.exposure[1:], fatigue.beta_annual.to_numpy())
+    below = None
+    if (year := fatigue.year_below_target) is not None:
+        begins = loading.edges[fatigue.life.index.get_loc(year)].date()
+        below = BelowTarget(year, today if year <= fatigue.this_year else max(begins, today))
     model = jcss_welded_detail(toe.thickness_mm, two_stage=False)
     plan = site.config.plan
     if settings.consequence_cost:
@@ -217,4 +228,5 @@ def from_detail(site: Site, detail: DetailResult) -> Planned:
         site.config.simulated,
         notes=["These data are simulated. They describe no real structure."] * site.config.simulated
         + notes,
+        sn_below_target=below,
     )

@@ -25,16 +25,17 @@ _latest: dict[tuple[Path, str], tuple[list[Any], Summary]] = {}
 
 
 class Memo:
-    """It stands for the day, unless the records or settings change or the S-N β moves by 0.05."""
+    """It stands for the day, unless the records, the settings or the first year below the target
+    change, or the S-N β moves by 0.05."""
 
     def __init__(self, site: Site, detail: DetailResult, kind: str) -> None:
-        today, fatigue, config = plan_date(site, detail), detail.fatigue, site.config
-        assert fatigue is not None
+        today, fatigue, config = plan_date(site, detail), detail.require_fatigue(), site.config
         self._site, self._name = site, f"{kind} {detail.name}"
         self._inputs = [
             *(today.isoformat(), site.name, config.simulated, config.opened),
             *(config.service_life_years, config.traffic_growth_percent, config.plan.given()),
             *(repr(detail.settings), repr(detail.inspections), fatigue.life_load.rate.provisional),
+            *(fatigue.year_below_target, fatigue.this_year),
         ]
         betas = fatigue.life["beta_cumulative"][[fatigue.this_year, fatigue.last_year]].fillna(-8)
         self._steps: list[int] = np.rint(betas.clip(-8, 8) / _BETA_STEP).astype(int).tolist()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from shm.reports.render.charts import figure
 from shm.reports.render.document import Banner, Block, Bullets, Document, Paragraph
-from shm.reports.render.study import study_document
+from shm.reports.render.study import study_document, verdict_banner
 from shm.studies.plan import charts, text
 from shm.studies.plan.text import Summary
 
@@ -21,6 +21,7 @@ def plan_document(summary: Summary) -> Document:
 
 
 def _plan(summary: Summary) -> Iterator[Block]:
+    yield from verdict_banner(summary)
     yield Banner(*text.status(summary), text.next_due(summary))
     yield Paragraph(text.deadline(summary))
     if summary["warnings"]:

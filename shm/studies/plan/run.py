@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from shm.assessment.doubts import no_verdict
 from shm.assessment.results import DetailResult
 from shm.core.errors import ShmError
+from shm.fracture.variables import Floats
 from shm.planning.decision import ROUTINE_YEARS, Outcome, decide, without_action
 from shm.planning.detection import Detection, extent_mm
 from shm.planning.life_cycle import Action, Case, annual_beta, hazards
@@ -34,7 +36,7 @@ _COARSE_ERROR = 0.05
 def plan_study(path: Path) -> Summary:
     planned = from_study(path)
     with placed(path):
-        return summarise(planned)
+        return summarise(planned) | no_verdict()
 
 
 def plan_detail(site: Site, detail: DetailResult) -> Summary:
@@ -50,7 +52,7 @@ def update_detail(site: Site, detail: DetailResult) -> Summary:
 def _remembered(site: Site, detail: DetailResult, make: Callable[[Planned], Summary]) -> Summary:
     memo = Memo(site, detail, make.__name__)
     with placed(detail.name):
-        return memo.recall_or(lambda: make(from_detail(site, detail)))
+        return memo.recall_or(lambda: make(from_detail(site, detail))) | detail.verdict_summary()
 
 
 def summarise_update(planned: Planned) -> Summary:
@@ -193,13 +195,28 @@ def _when(planned: Planned, year: int) -> Summary:
     }
 
 
+def _below_target(planned: Planned, betas: Floats) -> Summary | None:
+    """Without records, a monitored detail's β is that of its verdict, and so is this year."""
+    if planned.past or planned.as_of is None:
+        below = np.flatnonzero(betas < planned.target_beta)
+        return _when(planned, int(below[0])) | {"service_year": None} if len(below) else None
+    if (found := planned.sn_below_target) is None:
+        return None
+    years = (found.day - planned.as_of).days / 365.25
+    return {
+        "in_years": int(years),
+        "age_years": round(planned.age_years + years, 2),
+        "date": found.day.isoformat(),
+        "service_year": found.year,
+    }
+
+
 def _updated(planned: Planned, case: Case, nothing: Outcome) -> Summary:
     sn: list[float | None] = [None] * case.years
     if life := planned.deterioration.life:
         shares = life.shares(np.r_[planned.loads, np.inf])
         sn = annual_beta(hazards(shares / max(shares.sum(), 1e-300))[:-1]).tolist()
     betas, errors = nothing.beta_annual, nothing.beta_error
-    below = np.flatnonzero(betas < planned.target_beta)
     notes = list(planned.notes)
     if case.cracked:
         notes.append(
@@ -229,7 +246,7 @@ def _updated(planned: Planned, case: Case, nothing: Outcome) -> Summary:
         "target_beta": planned.target_beta,
         "records": len(planned.past),
         "unrepaired_crack": case.cracked,
-        "below_target": _when(planned, int(below[0])) if len(below) else None,
+        "below_target": _below_target(planned, betas),
         "years": [
             _when(planned, year)
             | {

@@ -49,18 +49,48 @@ def next_due(summary: Summary) -> str:
     if summary["plan"] is None:
         return no_plan(summary)
     crack = "Have an engineer assess the recorded crack now. " * summary["unrepaired_crack"]
-    if (step := summary["next"]) is None:
+    step, below = summary["next"], summary["below_target"]
+    if summary["figures_in_doubt"]:
+        if step is None:
+            return (
+                f"{crack}Whether a fatigue inspection is needed is open. Settle the doubts first."
+            )
+        return f"{crack}If the figures held, the next action would be: {_due(summary, step)}."
+    if is_too_late(summary):
+        # A plan has whole years from today, and ends with the service life.
+        planned = f"The plan has: {_due(summary, step)}." if step else "The plan has no action."
+        latest = "now" if is_now(summary, below) else f"by {when(below)}"
+        return f"{crack}{planned} For the sake of the target, act {latest}."
+    if step is None:
         return crack or "No fatigue inspection is needed or worth its cost. Keep the regular ones."
-    due = f"now ({when(step)})" if step["in_years"] == 0 else f"by {when(step)}"
-    return f"{crack}Next: {action_name(step)}, due {due}."
+    return f"{crack}Next: {_due(summary, step)}."
+
+
+def _due(summary: Summary, step: Summary) -> str:
+    due = f"now ({when(step)})" if is_now(summary, step) else f"by {when(step)}"
+    return f"{action_name(step)}, due {due}"
+
+
+def is_now(summary: Summary, step: Summary) -> bool:
+    return not step["in_years"] and step["date"] == summary["as_of"]
+
+
+def is_too_late(summary: Summary) -> bool:
+    """Whether the verdict's first year below the target begins before the plan's next action."""
+    step, below = summary["next"], summary["below_target"]
+    if below is None or below["service_year"] is None:
+        return False
+    return bool(step is None or step["date"] > below["date"])
 
 
 def status(summary: Summary) -> tuple[Tone, str]:
     """The tone and the label of a banner over `next_due`."""
     if summary["plan"] is None:
         return "danger", "No plan keeps the target"
+    if summary["figures_in_doubt"]:
+        return "neutral", "Plan in doubt"
     label = "Plan with example costs" if summary["example_values"] else "Plan"
-    return "caution" if summary["next"] else "neutral", label
+    return "caution" if summary["next"] or is_too_late(summary) else "neutral", label
 
 
 def no_plan(summary: Summary) -> str:
@@ -75,9 +105,18 @@ def no_plan(summary: Summary) -> str:
 def deadline(summary: Summary) -> str:
     which = "the β updated by the records" if summary["records"] else "the annual β"
     target = f"its target of {summary['target_beta']:g}"
-    if (step := summary["below_target"]) is None:
+    step = summary["below_target"]
+    if summary["figures_in_doubt"]:
+        # As in the verdict, no year is named.
+        keeps = "would not keep" if step else "would keep"
+        return f"If the figures held and nothing more were done, {which} {keeps} {target}."
+    if step is None:
         return f"With nothing more done, {which} keeps {target}."
-    if not step["in_years"]:
+    if year := step["service_year"]:
+        if is_now(summary, step):
+            return f"The annual β has been below {target} since {year}."
+        return f"With nothing more done, {which} falls below {target} in {year}."
+    if is_now(summary, step):
         return f"With nothing more done, {which} is below {target} from now on."
     return f"With nothing more done, {which} falls below {target} in the year from {when(step)}."
 
@@ -115,7 +154,8 @@ def _figures(summary: Summary, plan: Summary) -> Row:
     return {
         _cost_title(summary): money(plan["cost"]),
         "Least annual β": _with_error(plan["least_beta_annual"], plan["least_beta_annual_error"]),
-        "Meets target": "yes" if plan["meets_target"] else "no",
+        "Meets target": ("yes" if plan["meets_target"] else "no")
+        + ", in doubt" * summary["figures_in_doubt"],
     }
 
 
