@@ -82,7 +82,7 @@ def _doubt(
         added, counted = damage, fatigue.damage_measured
     largest = sorted((interval for interval, _ in found), key=lambda i: -i.range_microstrain)
     time = datetime.fromtimestamp(largest[0].start_ns / SECOND_NS, site.config.zone)
-    effect = f" They would add {added / counted:,.0%} to the damage." if counted else ""
+    effect = _effect(added / counted) if counted else ""
     doubt = Doubt(
         code,
         f"{len(found):,} interval{'s that were' if found[1:] else ' that was'} {what}.{effect}",
@@ -93,3 +93,9 @@ def _doubt(
     )
     if added > _WORTH_SAYING * counted or (fatigue and state != test.state):
         yield doubt
+
+
+def _effect(share: float) -> str:
+    if share < 2:
+        return f" Counting that would add {share:.0%} to the damage."
+    return f" Counting that would make the damage {1 + share:,.0f} times as large."

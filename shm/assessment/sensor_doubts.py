@@ -26,7 +26,8 @@ def sensor_doubts(health: ChannelHealth, totals: Totals, test: Sensitivity) -> I
         yield Doubt("scale", _about(health, Sign.SCALE), remedy)
     if failures and (health.health != "sound" or not totals.measured_hours):
         remedy = f"That time is a gap. Check the gauge and its wiring. {_OVERRULE}"
-        yield Doubt("sensor", _about(health, failures[0]), remedy)
+        at_worst: State | None = "act_now" if totals.provisional else None
+        yield Doubt("sensor", _about(health, failures[0]), remedy, at_worst)
     if totals.measured_hours:
         yield from _suspicions(health, totals, test)
 

@@ -130,7 +130,9 @@ def carry_failures(record: Record, is_fast: bool) -> None:
             part, own = signs[start:stop], days[start:stop]
             if len(near := own[found[start:stop]]):
                 within = (own >= near[0] - _LASTS_DAYS) & (own <= near[-1] + _LASTS_DAYS)
-                part[within & ~is_failed(part)] = sign
+                # A gauge that follows no other on its sound days either lies on another member.
+                if sign != Sign.RESTLESS or (within | is_failed(part)).all():
+                    part[within & ~is_failed(part)] = sign
 
 
 def distrust_remainder(record: Record) -> None:

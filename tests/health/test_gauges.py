@@ -184,3 +184,13 @@ def test_health_is_the_same_however_the_data_arrive(judged, new_site, put):
             update_site(live) if name != "B" else None
     found, expected = site_result(live).summary(), whole.summary()
     assert (found["channels"], found["details"]) == (expected["channels"], expected["details"])
+
+
+def test_a_gauge_on_another_member_fails_from_the_day_that_it_came_loose(judged):
+    gauges = {name: measured(lorries(n, 8 * 24, 2), n, 2) for n, name in enumerate("ABC")}
+    gauges["C"][5 * DAY * 2 :] = np.random.default_rng(0).normal(0, 12, 3 * DAY * 2)
+    result = judged(2, "stress_concentration = 3", **gauges)
+    days = [health for health, _ in result.health["C"].by_day().values()]
+    assert days == ["sound"] * 5 + ["failed"] * 3
+    assert result.detail("C").verdict.calculated == "act_now"
+    assert [kind for kind, who, _ in alarms(result) if who == "C"] == ["sensor"]

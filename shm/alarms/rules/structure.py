@@ -27,6 +27,9 @@ def reliability(context: RuleContext, result: SiteResult) -> Findings:
         totals, fatigue = detail.totals, detail.fatigue
         if totals and not detail.verdict.has_figures:
             continue  # its gauge has failed or shows no traffic, so an earlier alarm was unfounded
+        health = result.health.get(detail.settings.channel)
+        if health and health.health == "failed" and detail.verdict.deciding:
+            continue  # the sensor alarm says what to do
         if not totals or not fatigue:
             if detail.settings.curve:
                 yield detail.name, None
