@@ -24,6 +24,7 @@ from shm.service.demo import records, simulated_site, store_records
 from shm.signals.cycles import Cycles
 from shm.simulation.viaduct import THERMOMETER, Viaduct
 from shm.site.folder import Site, create_site, open_site
+from shm.store.health import HealthStore
 from shm.store.packing import fingerprint
 from shm.store.records import Count, Counts, Window
 
@@ -51,6 +52,7 @@ def build(folder: Path, channels: int = 32, days: int = 730) -> Site:
             store_records(week, records(VIADUCT, _time(stop - _WEEK), _time(stop)))
             update_site(week)
             _repeat(week, site, first, stop)
+            _repeat_health(week, site, first, stop)
         _copy_to_others(site, names, stop)
         update_site(site)
     return open_site(folder)
@@ -128,6 +130,22 @@ def _repeat(week: Site, site: Site, first: int, stop: int) -> None:
                 ):
                     new = _varied(window, shift, size * random.lognormal(0, 0.02), random)
                     site.analysis.put_window(number, new.start, new.stop, new)
+
+
+def _repeat_health(week: Site, site: Site, first: int, stop: int) -> None:
+    """The week's whole days in turn, so that an update has years of health to judge."""
+    whole, store = HealthStore(week.analysis).days()[1:-1], HealthStore(site.analysis)
+    channels = sorted(site.store.channels().values(), key=lambda channel: channel.id)
+    places = {week.store.channel(name).id: name for name in ("SG1", THERMOMETER)}
+    row_of = {places[number]: row for row, number in enumerate(sorted(places))}
+    rows = [row_of.get(channel.name, row_of["SG1"]) for channel in channels]
+    with site.analysis.db.writing():
+        for number in range(first // 24 + 1, stop // 24):
+            source = whole[number % len(whole)][2]
+            day = {key: source[key][rows] for key in source if key != "noise"}
+            day["channels"] = np.array([channel.id for channel in channels])
+            day["noise"] = source["noise"].repeat(day["fast"].sum(), axis=0)
+            store.put_day(24 * number, 24 * number + 24, day, [])
 
 
 def _varied(window: Window, shift: int, size: float, random: np.random.Generator) -> Window:
