@@ -60,7 +60,9 @@ def spikes(
         if (stop - start + 1) / rate_hz < _BRIEFEST_WHEEL_S:
             return False
         if size >= BEYOND_AXLES_MICROSTRAIN * (1 + is_bell[pulse]):
-            return False
+            # Only a signal generator repeats one pulse with no noise at all.
+            is_made = size < IMPOSSIBLE_JUMP_MICROSTRAIN and _is_still(np.r_[before, after], size)
+            return is_made and _steps_like(np.r_[before, after], size) > 1
         if rate_hz < LORRIES_SHOW_HZ and size < LORRY_MICROSTRAIN:
             return True
         # A slow logger catches each wheel at a chance height, and misses many.
