@@ -24,7 +24,8 @@ REASONS = {
     Sign.NO_TRAFFIC: "it shows no traffic, so the bridge was closed or the gauge did not work",
     Sign.CHANGED: "its response to traffic is {factor:.2g} times what it was, which may mean a "
     "crack, a change of traffic or a wrong gauge factor",
-    Sign.CONSTANT: "its reading does not change",
+    Sign.CONSTANT: "its reading hardly changes",
+    Sign.UNSTEADY: "its readings move far more from hour to hour than they did at first",
     Sign.ERRATIC: "so many of its readings are false that the others cannot be trusted",
     Sign.STUCK: "it is stuck at one value",
     Sign.IMPOSSIBLE: "it reads values that are impossible for its kind",

@@ -30,9 +30,10 @@ class Sensitivity:
     def state_if(
         self, *, extra: Cycles | None = None, ranges: float = 1.0, load: float = 1.0
     ) -> State:
-        """With `extra` cycles in µε in the record, or with more or larger cycles by a factor."""
+        """With `extra` cycles in µε in the record, or with their number or size times a factor."""
         fatigue, target = self.fatigue, self.detail.target_beta
-        if fatigue is None or self.state == "act_now" or not np.isfinite(ranges * load):
+        is_settled = self.state == "act_now" and ranges >= 1
+        if fatigue is None or is_settled or not np.isfinite(ranges * load):
             return "act_now"
         loading = fatigue.loading
         ranges_mpa, counts = loading.ranges_mpa * ranges, loading.counts * load

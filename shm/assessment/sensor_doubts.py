@@ -55,7 +55,7 @@ def _suspicions(health: ChannelHealth, totals: Totals, test: Sensitivity) -> Ite
     if latest and changes:
         factor = changes[-1].factor
         is_scale = not 1 / _ANOTHER_SCALE < factor < _ANOTHER_SCALE
-        at_best: State | None = "on_target" if factor >= _ANOTHER_SCALE else None
+        at_best = _state_without_rise(health, factor, test) if factor > 1 else None
         remedy = (
             "Nothing is masked. Inspect the detail and the gauge, then record the finding with "
             "`shm calibrate` or `shm health`."
@@ -63,6 +63,13 @@ def _suspicions(health: ChannelHealth, totals: Totals, test: Sensitivity) -> Ite
         code = "scale" if is_scale else "sensor"
         yield Doubt(code, _about(health, Sign.CHANGED), remedy, "act_now", at_best)
     yield from _clipping(health, totals, test)
+
+
+def _state_without_rise(health: ChannelHealth, factor: float, test: Sensitivity) -> State:
+    """If the gauge is to blame. The S-N slope is taken as 4, between the codes' 3 and 5."""
+    changed = sum(period.hours for period in health.periods if period.sign == Sign.CHANGED)
+    part = changed / sum(p.hours for p in health.periods if p.sign.health != "failed")
+    return test.state_if(ranges=(1 - part + part * factor**4) ** -0.25)
 
 
 def _clipping(health: ChannelHealth, totals: Totals, test: Sensitivity) -> Iterator[Doubt]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from shm.health import shape
 from shm.health.activity import SLOTS_AN_HOUR
 from shm.health.signs import Flags, Floats, Sign, Signs
 
@@ -18,6 +19,8 @@ from shm.health.signs import Flags, Floats, Sign, Signs
 _SUSTAINED_LOAD = 3.0, 8.0
 _PEAK_LOAD = 10.0, 12.0
 """The least size in µε, and in deviations of the noise."""
+# The largest slot of coloured noise stays under this many times the usual one.
+_STANDS_OUT, _WEAK_MICROSTRAIN = 3.5, 15.0
 _IMPOSSIBLE_RANGE_MICROSTRAIN = 10_000
 _LEAST_SLOTS = 12
 _FOLLOWS = 0.5
@@ -38,7 +41,8 @@ class Gauges:
     """These three by slot of the day."""
     noise: Floats
     level: Floats
-    """These two by hour. The level is the mean of the baseline."""
+    shape: NDArray[np.int8]
+    """These three by hour. The level is the mean of the baseline."""
 
     @property
     def loads(self) -> Flags:
@@ -87,7 +91,11 @@ def _by_hour(gauges: Gauges) -> tuple[Signs, Floats]:
     steady = (_quantile(full, 0) > 0.98 * largest) & ((full > _PEAK_LOAD[0]).sum(axis=2) >= 4)
     signs = np.where(np.isnan(largest), Sign.NO_DATA, Sign.QUIET).astype(np.uint8)
     signs[(largest < 1) & (largest > 5 * usual) & (gauges.noise < 0.005)] = Sign.FAINT
-    signs[_hours(gauges.loads).any(axis=2) | steady] = Sign.SOUND
+    sustained = _hours(gauges.sustained)
+    is_murmur = (gauges.shape != shape.UNKNOWN) & (usual < _WEAK_MICROSTRAIN)
+    is_murmur &= largest < _STANDS_OUT * usual
+    is_murmur &= np.fmax.reduce(sustained, axis=2) < _STANDS_OUT * _quantile(sustained, 0.5)
+    signs[(_hours(gauges.loads).any(axis=2) & ~is_murmur) | steady] = Sign.SOUND
     signs[largest >= _IMPOSSIBLE_RANGE_MICROSTRAIN] = Sign.IMPOSSIBLE
     return signs, largest
 
@@ -108,7 +116,7 @@ def _compare(gauges: Gauges, signs: Signs) -> NDArray[np.int8]:
         if len(slots := np.flatnonzero(np.isfinite(site + own))) < _LEAST_SLOTS:
             continue
         ranks = _ranks(own[slots])
-        follows = np.corrcoef(ranks, _ranks(site[slots]))[0, 1] >= _FOLLOWS
+        follows = _follows(own[slots], site[slots])
         order = np.argsort(site[slots])[-np.clip(len(slots) // 20, 3, 20) :]
         busy, usual = slots[order], np.median(own[slots])
         response = np.median(own[busy]) - usual
@@ -117,6 +125,12 @@ def _compare(gauges: Gauges, signs: Signs) -> NDArray[np.int8]:
         alive[at] = (follows or stands_out) and response >= _LEAST_RESPONSE_MICROSTRAIN
         if is_restless[at] and not follows:
             signs[at, has_data[at]], alive[at] = Sign.RESTLESS, 0
+        elif (bouts := restless[at] & (gauges.shape[at] == shape.NOISE)).any():
+            within = slots[bouts[slots // SLOTS_AN_HOUR]]
+            if len(within) >= _LEAST_SLOTS and not _follows(own[within], site[within]):
+                # The hours in which a bout begins and ends are calm in part.
+                bouts = np.convolve(bouts, np.ones(3))[1:-1] > 0
+                signs[at, bouts & has_data[at]] = Sign.RESTLESS
         elif not (loaded[at] or alive[at] or (signs[at] == Sign.FAINT).any()):
             error = 1.86 * np.median(np.abs(own[slots] - usual)) / np.sqrt(len(busy))
             if sign := _without_response(gauges, at, witnesses, busy, response + 2 * error):
@@ -124,12 +138,21 @@ def _compare(gauges: Gauges, signs: Signs) -> NDArray[np.int8]:
     return alive
 
 
+def _follows(own: Floats, others: Floats) -> bool:
+    return bool(np.corrcoef(_ranks(own), _ranks(others))[0, 1] >= _FOLLOWS)
+
+
 def _restless_hours(gauges: Gauges) -> Flags:
-    """Where a gauge moves far more than the others, even in the calmest quarter of the hour."""
+    """Where a gauge moves far more than the others, even in the calmest quarter of the hour.
+
+    One that mostly moves as a load does has traffic or wind of its own.
+    """
     unrest = _quantile(_hours(gauges.sustained + gauges.drift), 0.25)
     enough = np.count_nonzero(~np.isnan(unrest), axis=0) >= 3
     limit = np.fmax(_RESTLESS_RATIO * _quantile(unrest.T, 0.5), _RESTLESS_MICROSTRAIN)
-    return enough & (unrest >= limit)
+    restless = enough & (unrest >= limit)
+    as_load = (restless & (gauges.shape == shape.LOAD)).sum(axis=1)
+    return restless & (2 * as_load <= restless.sum(axis=1))[:, None]
 
 
 def _without_response(

@@ -21,6 +21,8 @@ _BAD_READINGS_A_DAY = 3
 _LASTING = (Sign.RESTLESS, Sign.DEAD, Sign.UNRESPONSIVE, Sign.COPY, Sign.NOISE)
 _NONSENSE = (Sign.ERRATIC, Sign.HOPPING, Sign.IMPOSSIBLE, Sign.RESTLESS, Sign.NOISE)
 _LASTS_DAYS = 3
+# From a clear week to an overcast one, the daily swing changes by less.
+_SWING_RATIO, _FIRST_DAYS = 12, 14
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def judge_silences(record: Record, others_loaded: Flags, resets: NDArray[np.int6
         sign, is_last = None, stop == len(signs)
         if is_odd[part].any():
             sign = _odd_noise(record, part, usual_noise)
+        if sign == Sign.NOISE and len(signs) == 1 and not busy_before[-1]:
+            sign = None  # a few minutes, with nothing to compare them with
         if not sign and length >= _LEAST_LOADED_HOURS <= loads_before[start]:
             missed = busy_before[stop] - busy_before[start]
             chance = 1 - both_before[start] / (busy_before[start] + 2)
@@ -115,6 +119,26 @@ def judge_hops(record: Record, impossible_step: float) -> None:
     failed = is_failed(signs)
     spoilt = record.on_days_with(failed, _BAD_READINGS_A_DAY) & ~failed
     signs[spoilt] = Sign.ERRATIC
+
+
+def judge_swings(record: Record) -> None:
+    """Find days on which slow readings move far less, or far more, than they did at first."""
+    known = np.flatnonzero(record.signs == Sign.SOUND)
+    is_next = np.diff(record.hours[known]) == 1
+    steps, days = np.abs(np.diff(record.value[known]))[is_next], record.days[known[1:]][is_next]
+    counts = np.bincount(days)
+    if len(full := np.flatnonzero(counts >= 12)) < 2 * _LASTS_DAYS:
+        return
+    swings = np.bincount(days, steps)[full] / counts[full]
+    if not (usual := np.median(swings[: min(_FIRST_DAYS, len(full) // 3)])):
+        return
+    for sign, is_odd in (
+        (Sign.CONSTANT, swings * _SWING_RATIO < usual),
+        (Sign.UNSTEADY, swings > usual * _SWING_RATIO),
+    ):
+        for start, stop in stretches(is_odd):
+            if stop - start >= _LASTS_DAYS:
+                record.signs[known[np.isin(record.days[known], full[start:stop])]] = sign
 
 
 def carry_failures(record: Record, is_fast: bool) -> None:

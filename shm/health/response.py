@@ -27,7 +27,7 @@ _AGAINST_OTHERS = _Test(1.2, 2, 3)
 # A crack that grows slowly drags a following reference along.
 _SLOWLY_AGAINST_OTHERS = _Test(1.5, _WEEK, _WEEK, follows=False)
 # Alone, a gauge must outlast a long weekend, and exceed what lorries' weights could do.
-_ALONE = _Test(1.5, 5, _WEEK)
+_ALONE = _Test(1.5, 5, 3)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ class Sign(IntEnum):
     NO_TRAFFIC = 22
     CHANGED = 23
     CONSTANT = 24
+    UNSTEADY = 25
 
     ERRATIC = 40
     STUCK = 41

@@ -9,6 +9,7 @@ import numpy as np
 
 from shm.core.analyses import Step
 from shm.core.grid import HOUR_NS
+from shm.core.kinds import STRAIN, TEMPERATURE
 from shm.core.progress import Progress
 from shm.health import history
 from shm.health.periods import periods_of
@@ -113,6 +114,8 @@ def _judge_records(
             history.judge_silences(record, is_busy[own], _hours(settings[row].calibrated_ns))
         else:
             history.judge_hops(record, channels[row].kind.impossible_step)
+            if channels[row].kind in (STRAIN, TEMPERATURE):
+                history.judge_swings(record)
         history.carry_failures(record, bool(fast[row]))
         history.distrust_remainder(record)
         history.settle_quiet_hours(record)

@@ -8,7 +8,7 @@ import numpy as np
 
 from shm.core.grid import HOUR_NS, SECOND_NS
 from shm.core.kinds import KINDS, STRAIN, TEMPERATURE
-from shm.health import readings
+from shm.health import readings, shape
 from shm.health.activity import LEAST_RATE_HZ, SLOT_S, SLOTS_AN_HOUR
 from shm.health.gauges import Gauges, confirmed_faults, judge_gauges
 from shm.health.pulses import may_be_load
@@ -36,17 +36,17 @@ class SiteDay:
     def __init__(self, site: Site, channels: Sequence[Channel], start: int, stop: int) -> None:
         self._site, self._channels, self._start, self._stop = site, channels, start, stop
         self._ids = np.array([channel.id for channel in channels])
-        shape = len(channels), stop - start
+        size = len(channels), stop - start
         rows = HealthStore(site.analysis).counted_hours(self._ids.tolist(), start, stop)
-        columns = np.full((rows.shape[1] - 2, *shape), np.nan)
+        columns = np.full((rows.shape[1] - 2, *size), np.nan)
         columns[:, np.searchsorted(self._ids, rows[:, 0]), rows[:, 1].astype(int) - start] = rows.T[
             2:
         ]
         self._samples, self._masked, self._low, self._high, self._level = columns
         self._signs = np.where(self._samples > 0, Sign.UNKNOWN, Sign.NO_DATA).astype(np.uint8)
-        self._value, self._noise = self._level.astype(np.float32), np.zeros(shape, np.float32)
-        self._alive, self._clipped = np.full(len(channels), -1, np.int8), np.zeros(shape, bool)
-        self._excluded = np.zeros(shape, bool)
+        self._value, self._noise = self._level.astype(np.float32), np.zeros(size, np.float32)
+        self._alive, self._clipped = np.full(len(channels), -1, np.int8), np.zeros(size, bool)
+        self._excluded = np.zeros(size, bool)
         self._pulses: list[tuple[int, Masked]] = []
         self.confirmed: list[tuple[int, int]] = []
         """The channel and start of each masked pulse that was surely no load."""
@@ -91,6 +91,7 @@ class SiteDay:
     def _judge_gauges(self, rows: np.ndarray) -> None:
         hours = self._stop - self._start
         slots = np.full((3, len(rows), hours * SLOTS_AN_HOUR), np.nan, np.float32)
+        shapes = np.full((len(rows), hours), shape.UNKNOWN, np.int8)
         for at, row in enumerate(rows.tolist()):
             stored = self._site.analysis.hourly(
                 int(self._ids[row]), ACTIVITY, self._start, self._stop
@@ -103,7 +104,8 @@ class SiteDay:
                     places = hour * SLOTS_AN_HOUR + activity["slots"].astype(int)
                     slots[:, at, places] = [activity[key] for key in ("peak", "sustained", "drift")]
                     self._noise[row, hour] = activity["noise"]
-        gauges = Gauges(slots[0], slots[1], slots[2], self._noise[rows], self._level[rows])
+                    shapes[at, hour] = found.get("shape", shape.UNKNOWN)
+        gauges = Gauges(slots[0], slots[1], slots[2], self._noise[rows], self._level[rows], shapes)
         day = judge_gauges(gauges)
         self._signs[rows] = np.where(day.signs > 0, day.signs, self._signs[rows])
         self._value[rows], self._alive[rows] = day.largest, day.alive

@@ -1,6 +1,7 @@
 """Fast strain gauges. Every signal here is synthetic, so its health is known."""
 
 from datetime import UTC, date, datetime, timedelta
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -113,7 +114,8 @@ def test_one_bad_day_is_a_gap_and_leaves_no_cycle_behind(judged):
     signal[bad] += hopping(5, DAY * 2, 2, (3000, -5000), 0.4)
     result = judged(2, SG=signal)
     (detail,) = result.details
-    assert (healths(result), detail.summary()["masked"]) == ({"SG": "sound"}, DAY * 2)
+    assert healths(result) == {"SG": "sound"}
+    assert detail.summary()["masked"] // 120 == 24 * 60  # in minutes: a hop's edge may lie outside
     assert detail.totals.slow.largest < np.ptp(traffic) + 85
     assert detail.fatigue.damage_per_year == pytest.approx(yearly_damage(traffic, 2), rel=0.05)
     assert "overload" not in [kind for kind, *_ in alarms(result)]
@@ -194,3 +196,59 @@ def test_a_gauge_on_another_member_fails_from_the_day_that_it_came_loose(judged)
     assert days == ["sound"] * 5 + ["failed"] * 3
     assert result.detail("C").verdict.calculated == "act_now"
     assert [kind for kind, who, _ in alarms(result) if who == "C"] == ["sensor"]
+
+
+def coloured(seed, count, rate, memory_s, deviation):
+    keep = np.exp(-1 / (memory_s * rate))
+    steps = np.random.default_rng(seed).normal(0, deviation * np.sqrt(1 - keep**2), count)
+    return lfilter([1], [1, -keep], steps)
+
+
+def test_dense_traffic_or_wind_of_its_own_fails_no_gauge(judged):
+    traffic = lorries(1, 12, 2, an_hour=40)
+    gauges = {name: measured(traffic, at, 2) for at, name in enumerate("ABCD")}
+    gauges["other road"] = measured(lorries(2, 12, 2, an_hour=1200), 5, 2)
+    pole = 0.995 * np.exp(0.9j)
+    ringing = lfilter([1], np.poly([pole, pole.conjugate()]), coloured(3, len(traffic), 2, 0.1, 6))
+    gauges["hanger"] = measured(ringing, 6, 2)
+    result = judged(2, **gauges)
+    assert "failed" not in healths(result).values()
+    assert result.detail("hanger").totals.max_range_microstrain > 0.9 * np.ptp(ringing)
+
+
+@pytest.mark.parametrize("memory_s", [0.1, 2, 30])
+def test_a_lone_gauge_with_weak_noise_alone_is_not_believed(judged, memory_s):
+    result = judged(2, SG=measured(coloured(1, 8 * DAY * 2, 2, memory_s, 2), 1, 2, noise=0.5))
+    assert (healths(result), result.details[0].verdict.state) == ({"SG": "unknown"}, "inconclusive")
+
+
+def test_bouts_of_noise_on_one_gauge_are_gaps(judged):
+    traffic = lorries(2, 48, 2, size=150)
+    gauges = {name: measured(traffic, at, 2) for at, name in enumerate("ABCD")}
+    gauges["D"][75_000:100_000] += coloured(2, 25_000, 2, 5, 200)
+    result = judged(2, **gauges)
+    wet, dry = (result.detail(name).fatigue.damage_per_year for name in "DA")
+    assert wet == pytest.approx(dry, rel=0.15)
+    assert healths(result) == dict.fromkeys("ABC", "sound") | {"D": "suspect"}
+
+
+@pytest.mark.parametrize(("size", "state"), [(70, "inconclusive"), (300, "act_now")])
+def test_a_rise_in_the_first_week_decides_nothing_by_itself(judged, size, state):
+    traffic = lorries(3, 10 * 24, 2, size=size)
+    traffic[4 * DAY * 2 :] *= 3
+    (detail,) = judged(2, SG=measured(traffic, 3, 2)).details
+    assert (detail.verdict.calculated, detail.verdict.state) == ("act_now", state)
+    assert codes(detail) == ["sensor"]
+
+
+def test_slow_readings_that_go_flat_or_wild_are_suspect(judged):
+    random, count = np.random.default_rng(0), 12 * 24
+    air, late = 12 + heat(count, 1 / 3600, 5), np.arange(count) >= 7 * 24
+    result = judged(
+        Fraction(1, 3600),
+        T1=air + random.normal(0, 0.05, count),
+        T2=np.where(late, 17, air) + random.normal(0, 0.03, count),
+        sound=9 * air + random.normal(0, 2, count),
+        wild=9 * air + random.normal(0, np.where(late, 300, 2)),
+    )
+    assert healths(result) == {"T1": "sound", "T2": "suspect", "sound": "sound", "wild": "suspect"}

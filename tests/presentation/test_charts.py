@@ -56,7 +56,12 @@ def test_names_stay_text():
 
 
 def test_an_overview_pools_a_long_record_into_weeks(new_site, put):
-    site, weeks = new_site('[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200'), 30
+    site, weeks = (
+        new_site(
+            '[defaults]\ncurve = "basquin:m=3,logk=12"\nmodulus_gpa = 200\nslow_cycles = true'
+        ),
+        30,
+    )
     strain = np.tile(np.r_[np.zeros(5), 250, np.zeros(4)], weeks * 168 * 6)
     put(site, "2026-01-05T06:00Z", strain, rate=Fraction(1, 60))
     update_site(site)

@@ -10,7 +10,7 @@ from shm.health.signs import Sign
 
 _DAY_HOURS, _WEEK_HOURS = 24, 168
 _LEAST_PAST_HOURS = 6
-_NEEDS_A_LOOK = (Sign.CHANGED, Sign.UNRESPONSIVE, Sign.NO_TRAFFIC, Sign.CONSTANT)
+_NEEDS_A_LOOK = (Sign.CHANGED, Sign.UNRESPONSIVE, Sign.NO_TRAFFIC, Sign.CONSTANT, Sign.UNSTEADY)
 
 
 def health_finding(context: RuleContext, found: ChannelHealth) -> Finding | None:

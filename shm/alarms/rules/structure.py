@@ -28,8 +28,8 @@ def reliability(context: RuleContext, result: SiteResult) -> Findings:
         if totals and not detail.verdict.has_figures:
             continue  # its gauge has failed or shows no traffic, so an earlier alarm was unfounded
         health = result.health.get(detail.settings.channel)
-        if health and health.health == "failed" and detail.verdict.deciding:
-            continue  # the sensor alarm says what to do
+        if health and health.health in ("failed", "unknown") and detail.verdict.deciding:
+            continue  # the figures of a gauge that cannot be believed raise nothing
         if not totals or not fatigue:
             if detail.settings.curve:
                 yield detail.name, None
