@@ -6,7 +6,14 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from shm.signals.faults import LEAST_JUMP_MICROSTRAIN, Fault
+from shm.signals.faults import (
+    COARSEST_MICROSTRAIN,
+    LEAST_JUMP_MICROSTRAIN,
+    LORRY_MICROSTRAIN,
+    Fault,
+    joined,
+    prevailing,
+)
 
 DEAD_S = 600
 """No gauge holds one value for this long, unless its resolution is coarser than its noise."""
@@ -20,6 +27,9 @@ _LEAST_PEAK_MICROSTRAIN = 20.0
 # The powers of ten by which a run must be unlikely in the noise beside it. Real sensors repeat
 # themselves far more than white noise does, so a run that is only flat must be very unlikely.
 _UNLIKELY, _VERY_UNLIKELY = 9, 60
+_UNLIKELY_ZERO = 1.5
+_LONGEST_ZERO_S = 150
+_RAIL_STAYS, _RAIL_S, _RAIL_MARGIN_S, _RAIL_REST_S = 6, 120, 30, 480
 
 
 def flat_faults(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
@@ -41,6 +51,71 @@ def flat_faults(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
             yield Fault("saturated", start + 1, stop)
         elif is_long:
             yield Fault("stuck", start + 1, stop)
+
+
+def drops_to_zero(
+    values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64]
+) -> Iterator[Fault]:
+    """Jumps from an offset to exactly 0 and back. Noise would not let a load land there."""
+    longest = round(_LONGEST_ZERO_S * rate_hz)
+    for start in steps[values[steps] == 0].tolist():
+        stop = start + int(np.argmax(values[start : start + longest] != 0))
+        offsets = values[stop] * np.sign(values[start - 1]), abs(values[start - 1])
+        if min(offsets) < COARSEST_MICROSTRAIN:
+            continue
+        sides = values[max(start - _NEARBY, 0) : start], values[stop : stop + _NEARBY]
+        chance = min(_repeat_chance(side) or 1.0 for side in sides)
+        is_away = abs(prevailing(values, start, 2 * longest)) >= COARSEST_MICROSTRAIN
+        if is_away and _surprise(start, stop + 1, chance) >= _UNLIKELY_ZERO:
+            yield Fault("drop-out", start, stop)
+
+
+def rail_to_rail(
+    values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64]
+) -> list[Fault]:
+    """Spells in which a noisy gauge swings between two exact limits, and rests at neither.
+
+    A vibration beyond the range of the amplifier looks the same, so they count as drop-outs.
+    """
+    stays = steps[steps < len(values) - 1]
+    stays = stays[values[stays] == values[stays + 1]]
+    stays = stays[np.diff(values[stays], prepend=np.nan) != 0]
+    if len(stays) < _RAIL_STAYS:
+        return []
+    groups = np.lib.stride_tricks.sliding_window_view(stays, _RAIL_STAYS)
+    levels = values[groups]
+    swings = (levels[:, 2:] == levels[:, :-2]).all(axis=1)
+    swings &= np.abs(levels[:, 1] - levels[:, 0]) >= LORRY_MICROSTRAIN
+    swings &= groups[:, -1] - groups[:, 0] <= _RAIL_S * rate_hz
+    margin, reach = round(_RAIL_MARGIN_S * rate_hz), round(_RAIL_REST_S * rate_hz)
+    spans = [
+        (max(first - margin, 0), min(last + margin, len(values)))
+        for first, second, last in groups[swings][:, [0, 1, -1]].tolist()
+        if np.ptp(values[first:last]) == abs(values[second] - values[first])
+        and _rests_elsewhere(values[max(first - reach, 0) : last + reach], *values[[first, second]])
+    ]
+    return joined("drop-out", spans, margin)
+
+
+@njit(cache=True, nogil=True)
+def _rests_elsewhere(values: NDArray[np.float32], one: float, other: float) -> bool:
+    """Whether some stretch is calm and noisy, well away from both levels."""
+    slack, length = abs(one - other) / 10, _NEARBY // 4
+    for start in range(0, len(values) - length, length):
+        part = values[start : start + length]
+        is_away = min(np.abs(part - one).min(), np.abs(part - other).min()) > slack
+        if is_away and np.ptp(part) < slack and _repeat_chance(part) < 1:
+            return True
+    return False
+
+
+@njit(cache=True, nogil=True)
+def in_noise(values: NDArray[np.float32], places: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether the signal shows noise around each place, which a signal generator's does not."""
+    found = np.zeros(len(places), np.bool_)
+    for i, at in enumerate(places):
+        found[i] = 0 < _repeat_chance(values[max(at - _NEARBY // 2, 0) : at + _NEARBY // 2]) < 1
+    return found
 
 
 @njit(cache=True, nogil=True)

@@ -26,6 +26,7 @@ from shm.signals.faults import (
     scattered,
     typical,
 )
+from shm.signals.flat_faults import in_noise
 
 _NEARBY_S = 300
 _HOME_S = 480
@@ -33,7 +34,7 @@ _LONGEST_DROP_OUT_S = 150
 _STAY_S = 60
 _LAST_S = 120
 _LORRY_S = 2
-_MOST_EDGES = 10
+_MOST_EDGES, _MOST_SLOW_EDGES, _MOST_STACKED_SWINGS = 10, 24, 3
 _INSTANT_S, _LARGE_INSTANT_S = 0.03, 0.1
 _SLEW_S, _SLEW_SAMPLES = 0.2, 6
 
@@ -57,7 +58,10 @@ class _Edges:
         """Whether each is quicker than a load that then stays."""
         sizes = np.abs(self.values[self.stops] - self.values[self.starts - 1])
         seconds = np.where(sizes < LORRY_MICROSTRAIN, _INSTANT_S, _LARGE_INSTANT_S)
-        return self.stops - self.starts < np.maximum(seconds * self.rate_hz, 1)
+        is_instant = self.stops - self.starts < np.maximum(seconds * self.rate_hz, 1)
+        if self.rate_hz < JUMPS_TELL_HZ:
+            is_instant |= sizes >= IMPOSSIBLE_JUMP_MICROSTRAIN
+        return is_instant
 
     def homes(self, start: int, stop: int, seconds: float) -> list[float]:
         """The prevailing levels before `start` and from `stop`, where there are samples."""
@@ -85,21 +89,33 @@ def hopping(values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64
     rises = values[stops] - values[starts - 1]
     holds = _holds(values, starts, stops, stay)
     counts = holds & edges.are_instant()
+    most = _MOST_EDGES if rate_hz >= JUMPS_TELL_HZ else _MOST_SLOW_EDGES
     if rate_hz < JUMPS_TELL_HZ:
-        counts &= np.abs(rises) >= BEYOND_AXLES_MICROSTRAIN
+        counts &= (np.abs(rises) >= BEYOND_AXLES_MICROSTRAIN) | in_noise(values, starts)
     is_rig, hops = _keeps_time(starts, rises, edges.samples(_NEARBY_S)), np.zeros(len(starts), bool)
-    hops[counts] = _is_crowded(starts[counts], rises[counts], 4 * stay)
+    hops[counts] = _is_crowded(starts[counts], rises[counts], 4 * stay, most)
     hops &= ~is_rig
     hops = _with_their_like(starts, rises, hops, 4 * stay) & (hops | edges.are_instant())
     is_undone = np.abs(rises[1:] + rises[:-1]) <= np.abs(rises[1:]) / 5
     is_undone &= holds[:-1] & (np.diff(starts) <= 2 * stay) & ~(hops[1:] & hops[:-1])
     is_undone &= np.abs(rises[1:]) >= COARSEST_MICROSTRAIN
     swings = np.flatnonzero(is_undone)
-    for edge in swings[_is_homeless(values, starts[swings], stops[swings], edges.samples(_HOME_S))]:
-        hops[edge : edge + 2] = True
+    swings = swings[_is_homeless(values, starts[swings], stops[swings], edges.samples(_HOME_S))]
+    for edge in swings.tolist():
+        near = np.count_nonzero(np.abs(starts[swings] - starts[edge]) <= 2 * stay)
+        if near > _MOST_STACKED_SWINGS or not _is_stacked(edges, edge):
+            hops[edge : edge + 2] = True
     spans = zip(starts[hops].tolist(), stops[hops].tolist(), strict=True)
     spells = joined("hopping", spans, 2 * stay)
     return [_whole(edges, spell, starts[hops], np.abs(rises[hops])) for spell in spells]
+
+
+def _is_stacked(edges: _Edges, edge: int) -> bool:
+    """Whether both levels lie on one side of home, as when a second train joins the first."""
+    left, reached = edges.levels(edge)
+    homes = edges.homes(int(edges.starts[edge]), int(edges.stops[edge]), _HOME_S)
+    is_possible = abs(reached - left) < BEYOND_AXLES_MICROSTRAIN
+    return is_possible and all((left - home) * (reached - home) > 0 for home in homes)
 
 
 def _whole(
@@ -126,6 +142,9 @@ def shifts(
     """A drop-out for each edge away from home that a later one undoes, or else a step."""
     found = _edges(values, rate_hz, steps)
     is_instant = found.are_instant()
+    if rate_hz < JUMPS_TELL_HZ:
+        sizes = np.abs(values[found.stops] - values[found.starts - 1])
+        is_instant &= sizes >= BEYOND_AXLES_MICROSTRAIN
     edges = _Edges(values, rate_hz, found.starts[is_instant], found.stops[is_instant])
     starts, stops, done = edges.starts, edges.stops, -1
     rises = values[stops] - values[starts - 1]
@@ -133,9 +152,15 @@ def shifts(
     for edge in np.flatnonzero(~is_rig).tolist():
         if starts[edge] <= done:
             continue
-        last = np.searchsorted(starts, starts[edge] + edges.samples(_LONGEST_DROP_OUT_S))
+        is_slow, is_possible = (
+            rate_hz < JUMPS_TELL_HZ,
+            abs(rises[edge]) < IMPOSSIBLE_JUMP_MICROSTRAIN,
+        )
+        longest_s = _NEARBY_S if is_slow and not is_possible else _LONGEST_DROP_OUT_S
+        last = np.searchsorted(starts, starts[edge] + edges.samples(longest_s))
         fault = _drop_out(edges, edge, int(last)) or _step(edges, edge)
-        if fault is None:
+        # At a low rate, a load that stays may seem to arrive at once.
+        if fault is None or (is_slow and is_possible and fault.reason == "step"):
             continue
         done = fault.stop
         is_brief = fault.reason != "step" and fault.stop - fault.start <= edges.samples(_LORRY_S)
@@ -195,13 +220,13 @@ def _keeps_time(
 
 @njit(cache=True, nogil=True)
 def _is_crowded(
-    starts: NDArray[np.int64], rises: NDArray[np.float32], reach: int
+    starts: NDArray[np.int64], rises: NDArray[np.float32], reach: int, most_small: int
 ) -> NDArray[np.bool_]:
     """Whether each has many edges of like size around it, both up and down."""
     found = np.zeros(len(starts), np.bool_)
     for edge in range(len(starts)):
         ups, downs, size = 0, 0, abs(rises[edge])
-        most = _MOST_EDGES if size < BEYOND_AXLES_MICROSTRAIN else _MOST_EDGES // 2
+        most = most_small if size < BEYOND_AXLES_MICROSTRAIN else _MOST_EDGES // 2
         for other in range(np.searchsorted(starts, starts[edge] - reach), len(starts)):
             if found[edge] or starts[other] > starts[edge] + reach:
                 break

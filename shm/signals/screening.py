@@ -9,6 +9,8 @@ from shm.core.grid import SECOND_NS, stretches
 from shm.core.kinds import STRAIN
 from shm.signals.clipping import clipped_peaks
 from shm.signals.faults import (
+    BEYOND_AXLES_MICROSTRAIN,
+    CALM,
     CONTEXT_S,
     IMPOSSIBLE_JUMP_MICROSTRAIN,
     JUMPS_TELL_HZ,
@@ -19,7 +21,7 @@ from shm.signals.faults import (
     large_steps,
     standing_out,
 )
-from shm.signals.flat_faults import flat_faults
+from shm.signals.flat_faults import drops_to_zero, flat_faults, in_noise, rail_to_rail
 from shm.signals.flicker import flicker
 from shm.signals.interference import interference
 from shm.signals.levels import hopping, shifts
@@ -52,6 +54,8 @@ def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
             return _across_gaps(find, without(values, faults), rate_hz)
         return list(find(values, rate_hz))
 
+    if rate_hz < _LEAST_RATE_FOR_LEVELS_HZ:
+        return _apart(faults + search(flat_faults))
     if rate_hz < JUMPS_TELL_HZ:
         return _apart(faults + search(_by_level))
     faults += search(_by_shape)
@@ -59,12 +63,24 @@ def find_faults(values: NDArray[np.float32], rate_hz: float) -> list[Fault]:
 
 
 def _by_level(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
-    """The faults that show in where the signal stays, however it got there."""
+    """The faults that show in where the signal stays, or in a jump that is too large for a load."""
+    steps = large_steps(values, LEAST_JUMP_MICROSTRAIN)
+    sizes = np.abs(values[steps] - values[steps - 1])
+    found = [*drops_to_zero(values, rate_hz, steps), *rail_to_rail(values, rate_hz, steps)]
+    huge, steps = steps[sizes >= BEYOND_AXLES_MICROSTRAIN], steps[sizes >= LORRY_MICROSTRAIN]
+    spells = hopping(values, rate_hz, steps)
+    found += surges(values, rate_hz, _outside(huge, found + spells))
+    steps = _outside(steps[in_noise(values, steps)], found)
+    found += spells + [_settled(fault, len(values)) for fault in shifts(values, rate_hz, steps)]
+    yield from found
+    yield from _broken(values, rate_hz, _outside(steps, found), least=1, within=int(rate_hz))
     yield from flat_faults(values, rate_hz)
-    if rate_hz >= _LEAST_RATE_FOR_LEVELS_HZ:
-        steps = standing_out(values, large_steps(values, LORRY_MICROSTRAIN))
-        yield from hopping(values, rate_hz, steps)
-        yield from clipped_peaks(values, rate_hz)
+    yield from clipped_peaks(values, rate_hz)
+
+
+def _settled(fault: Fault, length: int) -> Fault:
+    """With the samples in which the logger's filter leaves and settles again."""
+    return Fault(fault.reason, max(fault.start - 1, 0), min(fault.stop + CALM, length))
 
 
 def _by_shape(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]:
@@ -89,10 +105,18 @@ def _in_the_rest(values: NDArray[np.float32], rate_hz: float) -> Iterator[Fault]
 
 
 def _broken(
-    values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64], least: int = 6
+    values: NDArray[np.float32],
+    rate_hz: float,
+    steps: NDArray[np.int64],
+    least: int = 6,
+    within: int = 1,
 ) -> list[Fault]:
-    """The time in which impossible jumps come `least` or more together, and a second around it."""
-    jumps = steps[np.abs(values[steps] - values[steps - 1]) >= IMPOSSIBLE_JUMP_MICROSTRAIN]
+    """The time in which impossible jumps come `least` or more together, and a second around it.
+
+    A jump may take `within` samples.
+    """
+    earlier = values[np.maximum(steps[:, None] - 1 - np.arange(within), 0)]
+    jumps = steps[np.abs(values[steps, None] - earlier).max(axis=1) >= IMPOSSIBLE_JUMP_MICROSTRAIN]
     reach, second = _BROKEN_S * rate_hz, round(rate_hz)
     together = np.searchsorted(jumps, jumps + reach) - np.searchsorted(jumps, jumps - reach)
     jumps = jumps[together >= least]

@@ -14,6 +14,7 @@ from shm.signals.faults import (
     AXLES_APART_HZ,
     BEYOND_AXLES_MICROSTRAIN,
     CALM,
+    CONTEXT_S,
     LORRIES_SHOW_HZ,
     LORRY_MICROSTRAIN,
     Fault,
@@ -31,7 +32,8 @@ def surges(
     values: NDArray[np.float32], rate_hz: float, steps: NDArray[np.int64]
 ) -> Iterator[Fault]:
     """`values` has no gaps, and `steps` are its large ones."""
-    longest, done = max(_LONGEST_SAMPLES, round(_LONGEST_S * rate_hz)), 0
+    reach, done = round(CONTEXT_S * rate_hz), 0
+    longest = min(max(_LONGEST_SAMPLES, round(_LONGEST_S * rate_hz)), reach // 2)
     for start, peak in _onsets(values, steps).tolist():
         if start < done:
             continue
@@ -48,7 +50,8 @@ def surges(
         decay = _ringing(shape, noise / size, least, shows_axles, is_huge) if peak == start else 0
         decay = max(decay, _plain(shape, noise / size, least))
         if 0 < decay <= longest / 2:
-            done = min(peak + int(decay * np.log(size / _GONE_MICROSTRAIN)) + 1, len(values))
+            length = min(int(decay * np.log(size / _GONE_MICROSTRAIN)) + 1, reach)
+            done = min(peak + length, len(values))
             yield Fault("surge", start, done)
 
 
