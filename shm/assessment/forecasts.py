@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from shm.loads.unusual import Unusual, unusual_windows
 from shm.loads.windows import HOURS_PER_WEEK
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ FORECAST_WEEKS = 4
 LEVEL = 0.9
 _WEEKLY_REFITS = 26
 _PATHS = 1000
+# A forecast this far beyond the heaviest or the lightest measured week is the model's own error.
+_FAR = 1.5
+_FALLBACK = "Plain rate (the seasonal model's forecast was far from every measured week)"
 
 SERIES = {
     "cycles_per_hour": "Cycles per hour",
@@ -48,6 +52,11 @@ class Forecast:
     gaps: pd.DataFrame
     model: str
     provisional: bool
+
+    @property
+    def fell_back(self) -> bool:
+        """True if the measured rate stands in for a model that could not be believed."""
+        return self.model == _FALLBACK
 
     def times(self, factor: float) -> "Forecast":
         history, future, gaps = self.history * factor, self.future * factor, self.gaps * factor
@@ -75,27 +84,38 @@ def modelled(values: pd.Series, windows: pd.DataFrame) -> pd.Series:
     return series if coverage.iloc[-1] >= 0.99 * usual else series.iloc[:-1]
 
 
+def unusual(site: Site, series: pd.Series) -> Unusual:
+    return unusual_windows(series, site.config.analysis.window_hours, site.config.country)
+
+
 def load_model(site: Site, name: str, series: pd.Series) -> "LoadModel":
     """Fitted on whole weeks (whole four weeks after half a year), and extended to the rest.
 
     The schedule depends on the data alone, so the model is the same whenever updates ran.
+    Unusual windows are gaps to it, but the heavy ones raise its means by their share of the load.
     """
     from shm.loads.model import LoadModel, fit_load_model
 
     hours, country = site.config.analysis.window_hours, site.config.country
     season = HOURS_PER_WEEK // hours
+    logs = not name.endswith("log_mean")
+    heavy_factor = 1.0
+    if logs:
+        found = unusual(site, series)
+        series, heavy_factor = series.mask(found.light | found.heavy), found.heavy_factor
     measured = np.flatnonzero(series.notna())
     weeks = len(measured) // season
     weeks -= weeks % 4 if weeks > _WEEKLY_REFITS else 0
     training = series.iloc[: measured[weeks * season - 1] + 1] if weeks >= 2 else series
-    logs = not name.endswith("log_mean")
     parameters = site.analysis.remember(
         LOAD_MODEL,
         f"model {name}",
         _inputs(site, training),
         lambda: fit_load_model(training, country, hours=hours, logs=logs).to_dict(),
     )
-    return LoadModel.from_dict(parameters, series)
+    model = LoadModel.from_dict(parameters, series)
+    factor = model.parameters.mean_factor * heavy_factor
+    return replace(model, parameters=replace(model.parameters, mean_factor=factor))
 
 
 def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
@@ -111,8 +131,16 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
             "future": future[~future.index.duplicated(keep="last")].sort_index(),
             "gaps": gaps[_are_gaps(gaps.index, series)],
         }
+        about = {"model": model.describe(), "provisional": model.provisional}
+        if not model.provisional and model.parameters.transform != "none":
+            kept = series.mask(unusual(site, series).light)
+            if not _is_credible(tables["future"], tables["gaps"], kept, model.grid.season):
+                lower, upper = kept.quantile([(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+                plain = {"mean": kept.mean(), "lower": lower, "upper": upper}
+                tables = {key: table.assign(**plain) for key, table in tables.items()}
+                about = {"model": _FALLBACK, "provisional": True}
         saved = {key: [t.index.as_unit("ns").asi8, t.to_numpy()] for key, t in tables.items()}
-        return saved | {"model": model.describe(), "provisional": model.provisional}
+        return saved | about
 
     saved = site.analysis.remember(LOAD_MODEL, f"forecast {name}", _inputs(site, series), compute)
     future, gaps = (
@@ -124,6 +152,13 @@ def forecast(site: Site, name: str, series: pd.Series) -> Forecast | None:
         for key in ("future", "gaps")
     )
     return Forecast(series, future, gaps, saved["model"], saved["provisional"])
+
+
+def _is_credible(future: pd.DataFrame, gaps: pd.DataFrame, series: pd.Series, season: int) -> bool:
+    """Whether the forecast is near some measured week, and no gap far above every window."""
+    weeks = series.dropna().rolling(season).mean()
+    near = weeks.min() / _FAR <= future["mean"].mean() <= weeks.max() * _FAR
+    return bool(near and (gaps["mean"] <= series.max() * _FAR).all())
 
 
 def gap_sums(site: Site, name: str, series: pd.Series, hours: np.ndarray) -> np.ndarray:

@@ -10,10 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from shm.assessment.forecasts import LEVEL, LOAD_MODEL, Forecast, forecast, gap_sums, modelled
+from shm.assessment.forecasts import (
+    LEVEL,
+    LOAD_MODEL,
+    Forecast,
+    forecast,
+    gap_sums,
+    modelled,
+    unusual,
+)
 from shm.assessment.totals import Totals
 from shm.loads.annual import HOURS_PER_YEAR, AnnualRate, annual_rate
 from shm.loads.changes import TrafficChange, traffic_change
+from shm.loads.unusual import Spell
 from shm.pipeline.analyses.windows import EQUIVALENT_SLOPE
 from shm.site.folder import Site
 
@@ -44,6 +53,8 @@ class LifeLoad:
     """The load per hour."""
     filled_in_interval: tuple[float, float]
     """90%, of the sum of `filled_in`."""
+    spells: tuple[Spell, ...] = ()
+    """Of unusual load. All count as measured, but only the heavy ones count in `rate`."""
 
     def cumulative(self, times: pd.DatetimeIndex, opened: pd.Timestamp) -> pd.DataFrame:
         """The `PARTS` borne by each time."""
@@ -72,9 +83,12 @@ def estimate_life_load(site: Site, name: str, totals: Totals, damage: pd.Series)
     windows, start = totals.windows, totals.start
     measured, amounts = windows["measured_hours"], _amounts(windows, damage)
     unit = 1 / amounts.sum()
-    rate = annual_rate(amounts * unit, measured, site.config.country)
     own = amounts / measured
     name, series = f"{totals.scope}damage {name}", modelled(own, windows)
+    found = unusual(site, series)
+    # A closure says nothing of other years. A heavy load may come again, so it stays in the rate.
+    open_hours = measured.mask(windows.index.isin(series.index[found.light]), 0.0)
+    rate = annual_rate(amounts * unit, open_hours, site.config.country)
     model = forecast(site, name, series)
     model = model.times(unit) if model else None
     if model and model.provisional:
@@ -106,13 +120,15 @@ def estimate_life_load(site: Site, name: str, totals: Totals, damage: pd.Series)
         interval = _interval(np.zeros(1), filled.sum(), spread * filled.sum())
 
     span, country = (0.0, length), site.config.country
-    if change := _change(site, name, amounts, measured):
+    if change := _change(site, name, amounts, open_hours):
         at, since = (change.start - start) / _HOUR, windows.index >= change.start
         sides = {(0.0, at): ~since, (at, length): since}
-        rates = {k: annual_rate(amounts[v] * unit, measured[v], country) for k, v in sides.items()}
+        rates = {
+            k: annual_rate(amounts[v] * unit, open_hours[v], country) for k, v in sides.items()
+        }
         span, rate = max(rates.items(), key=lambda side: side[1].per_year)
     growth = site.config.traffic_growth_percent / 100
-    return LifeLoad(start, rate, span, change, growth, table, ahead, model, interval)
+    return LifeLoad(start, rate, span, change, growth, table, ahead, model, interval, found.spells)
 
 
 def _interval(drawn: np.ndarray, rest: float, rest_sd: float) -> tuple[float, float]:

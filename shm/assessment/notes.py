@@ -7,6 +7,7 @@ import numpy as np
 
 from shm.assessment.events import overload_level
 from shm.assessment.fatigue import Fatigue
+from shm.assessment.life_load import LifeLoad
 from shm.assessment.retired import retirement_notes
 from shm.assessment.sensors import noise_floor
 from shm.assessment.totals import Totals
@@ -132,6 +133,32 @@ def _sensor_notes(site: Site, channel: Channel, totals: Totals) -> Iterator[str]
         )
 
 
+def _unusual_load_notes(load: LifeLoad) -> Iterator[str]:
+    def dates(heavy: bool) -> str:
+        spans = [
+            f"from {spell.start:%Y-%m-%d %H:%M} to {spell.end:%Y-%m-%d %H:%M}"
+            for spell in reversed(load.spells)
+            if spell.heavy == heavy
+        ]
+        return name_some(spans, 3) if spans else ""
+
+    if light := dates(heavy=False):
+        yield (
+            f"The load was far below the usual {light}, as in a closure or with a faulty gauge. "
+            "That time counts as measured, but the yearly damage and the forecast leave it out."
+        )
+    if heavy := dates(heavy=True):
+        yield (
+            f"The load was far above the usual {heavy}. It counts in full, and the yearly damage "
+            "assumes that it comes again as often. Check whether it was traffic or a faulty gauge."
+        )
+    if load.model and load.model.fell_back:
+        yield (
+            "The load model's forecast was far from every measured week, so the forecast and "
+            "the gaps use the measured yearly rate."
+        )
+
+
 def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
     beta = fatigue.life["beta_annual"][fatigue.last_year]
     in_service = fatigue.life.loc[: max(fatigue.last_year, fatigue.this_year)]
@@ -170,6 +197,8 @@ def _fatigue_notes(detail: DetailSettings, fatigue: Fatigue) -> Iterator[str]:
             f"{'rose' if change.factor > 1 else 'fell'} by {abs(change.factor - 1):.0%}. To be "
             f"safe, the yearly damage and β rest on the heavier traffic {side} that day alone."
         )
+    if fatigue.damage_measured:
+        yield from _unusual_load_notes(fatigue.life_load)
     if fatigue.last_year < fatigue.this_year:
         yield f"The service life ended in {fatigue.last_year}: look at this year's β instead."
     if not detail.slow_cycles and fatigue.damage_with_slow_cycles > 2 * fatigue.damage_traffic:
