@@ -9,6 +9,9 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import contextlib
+import itertools
+
 import pytest
 from hypothesis import settings
 
@@ -80,18 +83,17 @@ def shared_data():
     return folder
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def free_port():
-    """Gives a free port on loopback, and a different one at each call."""
-    given = set()
+    """Gives ports below those that the system hands out, so that no other socket takes one."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+    ports = itertools.cycle(range(20_000 + worker % 24 * 500, 20_500 + worker % 24 * 500))
 
     def find():
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
-        if port in given:
-            return find()
-        given.add(port)
-        return port
+        for port in itertools.islice(ports, 500):
+            with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+                return port
+        raise OSError("No port is free.")
 
     return find
 
