@@ -22,7 +22,7 @@ from benchmarks._profile import print_profile
 CHANNELS, DAYS, RATE_HZ = 8, 7, 100
 START = "2026-06-01T00:00Z"
 _BLOCKS_A_DAY = 144
-_ROUNDS = 5
+_ROUNDS = 3
 
 
 def _fifth_moment(signal: Any, bin_size: float) -> float:
